@@ -1,0 +1,92 @@
+"""Gather the commands, and turn every failure into one line and an exit status."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from isometry import __version__
+from isometry.cli._command import as_command
+from isometry.cli._summary import printable
+
+# Each module ``_<name>`` defines the function ``<name>``, and imports the library only inside it.
+_COMMANDS = [
+    "demo",
+    "plan",
+    "reduce",
+    "apply",
+    "certify",
+    "cluster",
+    "angles",
+    "neighbors",
+    "embed",
+    "lstsq",
+    "sense",
+    "recover",
+    "complete",
+]
+_BAD_INPUT = 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _complain("warning", str(message))
+        try:
+            _build_app(arguments)(arguments, prog_name="isometry")
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except (ValueError, OSError, MemoryError, ImportError) as error:
+            _complain("error", _cause(error))
+            return _BAD_INPUT
+    return 0
+
+
+def _build_app(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_options)
+    for name in [name for name in _COMMANDS if [name] == arguments[:1]] or _COMMANDS:
+        if find_spec(f"isometry.cli._{name}") is None:  # TEMPORARY until every command exists
+            continue
+        function = getattr(import_module(f"isometry.cli._{name}"), name)
+        app.command(name)(as_command(function, ["isometry", *arguments]))
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"isometry {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Shrink wide data fast, to the fewest dimensions, and prove what was kept.
+
+    Exit status: 0 done, 1 done but the promise asked for does not hold, 2 bad input or usage.
+    """
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return str(error) or type(error).__name__
+
+
+def _complain(level: str, message: str) -> None:
+    print(f"{level}: {printable(' '.join(message.splitlines()))}", file=sys.stderr)

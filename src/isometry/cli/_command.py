@@ -1,0 +1,85 @@
+"""Give every command the same frame: shared flags, guards on its paths, and its summary."""
+
+import dataclasses
+import inspect
+import os
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from isometry.cli._options import READS, WRITES, Json, Report
+from isometry.cli._summary import Summary
+
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+
+
+def as_command(function: Callable[..., Summary], words: list[str]) -> Callable[..., None]:
+    """Wrap a function that returns a `Summary` for Typer.
+
+    A parameter whose type is a dataclass becomes one flag for each field.
+    """
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for parameter in inspect.signature(function).parameters.values():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+        else:
+            parameters.append(parameter)
+    for group in groups.values():
+        parameters += inspect.signature(group).parameters.values()
+    parameters.append(inspect.Parameter("as_json", _KEYWORD, default=False, annotation=Json))
+    parameters.append(inspect.Parameter("report", _KEYWORD, default=None, annotation=Report))
+
+    def run(**given: Any) -> None:
+        _check_paths(_paths(parameters, given, READS), _paths(parameters, given, WRITES))
+        as_json, report = given.pop("as_json"), given.pop("report")
+        if report is not None:
+            # Imported before the work, so that a missing extra costs the user no time.
+            from isometry.report._page import write_page
+        for name, group in groups.items():
+            given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
+        summary = function(**given)
+        print(summary.as_json() if as_json else summary.as_text())
+        if report is not None:
+            write_page(
+                report,
+                verdict=summary.verdict,
+                holds=summary.holds,
+                lines=summary.lines,
+                plots=summary.plots,
+                command=shlex.join(words),
+            )
+        if not summary.holds:
+            raise typer.Exit(1)
+
+    run.__doc__ = function.__doc__
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    signature = inspect.Signature([parameter.replace(kind=_KEYWORD) for parameter in parameters])
+    run.__signature__ = signature  # type: ignore[attr-defined]
+    return run
+
+
+def _paths(parameters: list[inspect.Parameter], given: dict[str, Any], mark: str) -> list[Path]:
+    marked = [p.name for p in parameters if mark in getattr(p.annotation, "__metadata__", ())]
+    return [Path(given[name]) for name in marked if given[name] is not None]
+
+
+def _check_paths(inputs: list[Path], outputs: list[Path]) -> None:
+    from isometry._common.atomic import check_writable
+
+    for number, output in enumerate(outputs):
+        check_writable(output)
+        if any(_overwrites(output, source) for source in inputs if source.exists()):
+            raise ValueError(f"Writing {output} would overwrite the input. Choose another name.")
+        if any(os.path.realpath(output) == os.path.realpath(other) for other in outputs[:number]):
+            raise ValueError(f"{output} is named for two outputs. Give each its own name.")
+
+
+def _overwrites(output: Path, source: Path) -> bool:
+    if not output.exists():
+        return False
+    written, read = output.resolve(), source.resolve()
+    return output.samefile(source) or written in read.parents or read in written.parents

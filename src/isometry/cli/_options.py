@@ -1,0 +1,31 @@
+"""Flags that several commands share, so that each means the same thing everywhere."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+# Marks on a path parameter: no command may write over a path that it reads.
+READS = "reads"
+WRITES = "writes"
+
+Input = Annotated[Path, READS, typer.Argument(metavar="INPUT", help="A data file or folder.")]
+Output = Annotated[
+    Path | None,
+    WRITES,
+    typer.Option("-o", "--output", help="Write the result here; the extension picks the format."),
+]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Eps = Annotated[
+    float | None, typer.Option(help="Allowed relative error of squared distances, such as 0.1.")
+]
+Dim = Annotated[int | None, typer.Option("--dim", help="The number of output columns.")]
+SketchSize = Annotated[
+    int | None,
+    typer.Option(help="Columns of the small copy made on the way; 0 for none. [default: chosen]"),
+]
+MaxIter = Annotated[int | None, typer.Option(help="Stop the solver after this many iterations.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, not the summary.")]
+Report = Annotated[
+    Path | None, WRITES, typer.Option(help="Also write a self-contained HTML page here.")
+]
