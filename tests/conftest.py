@@ -9,6 +9,8 @@ from hypothesis import settings
 
 from isometry.cli import main
 
+os.environ["MPLBACKEND"] = "agg"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
