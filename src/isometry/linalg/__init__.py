@@ -1,0 +1,5 @@
+"""Randomized linear algebra: the singular value decomposition and least squares."""
+
+from isometry.linalg._svd import SVDResult, svd
+
+__all__ = ["SVDResult", "svd"]

@@ -1,0 +1,86 @@
+"""A growing orthonormal basis for the leading singular vectors on a matrix's shorter side."""
+
+import math
+
+import numpy as np
+
+from isometry._common.arrays import Array
+from isometry.linalg._operand import Operand, adjoint, check_product
+from isometry.linalg._thin import extend_basis, in_double, unit_scaled
+
+_N_PROBES = 16
+_STANDARD_ERRORS = 4
+
+
+class KrylovBasis:
+    """The span of ``M Ω, (M Mᴴ) M Ω, ...``, where M is the operand or its adjoint: the wide one.
+
+    Only the short side is ever orthogonalised. No block is dropped, so rounding in a later one
+    cannot spoil what an earlier one found.
+
+    Attributes
+    ----------
+    vectors : ndarray
+        The basis Q.
+    images : list of ndarray
+        ``Mᴴ Q / scale``, in blocks of columns.
+    kept : float
+        The squared Frobenius norm of the images.
+    """
+
+    def __init__(self, operand: Operand, block: int, whole: bool, rng: np.random.Generator) -> None:
+        self._operand = operand
+        self._short, self._long = sorted(operand.A.shape)
+        self.wide = operand.A.shape[0] < operand.A.shape[1]
+        self._times, self._adjoint_times = operand.times, operand.adjoint_times
+        if not self.wide:
+            self._times, self._adjoint_times = self._adjoint_times, self._times
+        self.vectors = np.empty((self._short, 0), operand.dtype)
+        self.images: list[Array] = []
+        self.kept = 0.0
+        self.scale = 1.0
+        if whole:
+            self._probes = np.zeros((self._short, _N_PROBES), operand.dtype)
+            self._append(np.eye(self._short, dtype=operand.dtype))
+        else:
+            start, self._probes = self._sample(block, rng)
+            self._append(extend_basis(self.vectors, start))
+
+    @property
+    def size(self) -> int:
+        """The number of basis vectors."""
+        return int(self.vectors.shape[1])
+
+    def grow(self) -> None:
+        """Add one power iteration's worth of vectors, unless the basis is complete."""
+        if room := self._short - self.size:
+            product = check_product(self._times(self.images[-1][:, :room]), self._operand.A)
+            self._append(extend_basis(self.vectors, product))
+
+    def missed(self) -> tuple[float, float]:
+        """Estimate ``‖M - Q Qᴴ M‖² / scale²``, and give a figure that it is unlikely to pass."""
+        outside = self._probes / self.scale
+        for _ in range(2):
+            outside = outside - self.vectors @ (adjoint(self.vectors) @ outside)
+        squares = np.linalg.norm(in_double(outside), axis=0) ** 2
+        spread = float(squares.std(ddof=1)) / math.sqrt(len(squares))
+        return float(squares.mean()), float(squares.mean()) + _STANDARD_ERRORS * spread
+
+    def _sample(self, block: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return vectors in the range of M, and M times others of unit variance."""
+        # Uniform numbers serve as well as normal ones, and are several times cheaper.
+        noise = rng.random((self._long, block + _N_PROBES), np.finfo(self._operand.dtype).dtype)
+        noise -= 0.5
+        product = self._times(noise.astype(self._operand.dtype, copy=False))
+        check_product(product, self._operand.A)
+        return product[:, :block], math.sqrt(12) * product[:, block:]
+
+    def _append(self, Q: Array) -> None:
+        image = self._adjoint_times(Q)
+        if self.images:
+            image = image / self.scale
+        else:
+            image, self.scale = unit_scaled(check_product(image, self._operand.A))
+        self.vectors = np.hstack([self.vectors, Q])
+        self.images.append(image)
+        self.kept += float(np.linalg.norm(image)) ** 2

@@ -1,0 +1,89 @@
+"""Factor tall, thin matrices through their Gram matrices, and by LAPACK where that is unsafe.
+
+Everything here runs on NumPy's BLAS: the idle threads of SciPy's own copy would slow it.
+"""
+
+import numpy as np
+
+from isometry._common.arrays import Array, row_blocks
+from isometry.linalg._operand import adjoint
+
+# A double-precision Gram matrix still gives four digits of an eigenvalue this far below its top.
+_SAFE_EIGENVALUE = 1e-11
+_TILE_BYTES = 2**22
+
+
+def in_double(X: Array) -> Array:
+    """Return `X` in double precision."""
+    return X.astype(np.result_type(X, np.float64), copy=False)
+
+
+def unit_scaled(X: Array) -> tuple[Array, float]:
+    """Return `X` over a power of two near its largest entry, so that squares stay in range."""
+    largest = float(np.abs(X).max())
+    scale = float(2.0 ** np.floor(np.log2(max(largest, float(np.finfo(X.dtype).tiny)))))
+    return X / scale, scale
+
+
+def extend_basis(basis: Array, Y: Array) -> Array:
+    """Return orthonormal columns, as many as in `Y`, that with `basis` span those of `Y`."""
+    Y = Q = unit_scaled(Y)[0]
+    for _ in range(2):
+        Q = in_double(Q - basis @ (adjoint(basis) @ Q))
+        gram = adjoint(Q) @ Q
+        try:
+            Q = (Q @ adjoint(np.linalg.inv(np.linalg.cholesky(gram)))).astype(Y.dtype)
+        except np.linalg.LinAlgError:
+            break
+    else:
+        # The second round is exact to rounding if the first left it little to do.
+        if np.linalg.norm(gram - np.eye(len(gram))) < 0.5:
+            return Q
+    return np.linalg.qr(np.hstack([basis, Y]))[0][:, basis.shape[1] :]
+
+
+class ThinSVD:
+    """The singular values of ``hstack(blocks)``, and its leading vectors on request."""
+
+    def __init__(self, blocks: list[Array]) -> None:
+        self._blocks = blocks
+        tiles = (self._tile(rows) for rows in self._row_runs())
+        self._eigenvalues, self._right = _descending(sum(adjoint(T) @ T for T in tiles))
+        self._left: Array | None = None
+        self.values: Array = np.sqrt(np.maximum(self._eigenvalues, 0))
+
+    def resolve(self, size: float) -> None:
+        """Make the singular values accurate down to `size`."""
+        if self._left is None and size**2 <= _SAFE_EIGENVALUE * self._eigenvalues[0]:
+            self._left, self.values, Vh = np.linalg.svd(self._tile(slice(None)), False)
+            self._right = adjoint(Vh)
+
+    def leading(self, rank: int) -> tuple[Array, Array, Array]:
+        """Return ``U, s, V`` for the `rank` largest singular values."""
+        self.resolve(self.values[rank - 1])
+        dtype, s, V = self._blocks[0].dtype, self.values[:rank], self._right[:, :rank]
+        if self._left is not None:
+            return self._left[:, :rank].astype(dtype), s, V
+        U = np.empty((len(self._blocks[0]), rank), dtype, order="F")
+        weights = (V / s).T
+        for rows in self._row_runs():
+            U[rows] = (weights @ self._tile(rows).T).T
+        if np.finfo(np.float64).eps * (s[0] / s[-1]) ** 2 <= 10 * np.finfo(dtype).eps:
+            return U, s, V
+        # Rounding in the Gram matrix left U a little skew, which one Cholesky step mends.
+        R = adjoint(np.linalg.cholesky(adjoint(U) @ U))
+        turn, s, Vh = np.linalg.svd(in_double(R) * s)
+        return U @ np.linalg.solve(R, turn).astype(dtype), s, V @ adjoint(Vh)
+
+    def _row_runs(self) -> list[slice]:
+        width = sum(block.shape[1] for block in self._blocks)
+        return list(row_blocks(len(self._blocks[0]), 8 * width, max(_TILE_BYTES, 8 * width**2)))
+
+    def _tile(self, rows: slice) -> Array:
+        dtype = np.result_type(self._blocks[0], np.float64)
+        return np.concatenate([block[rows] for block in self._blocks], axis=1, dtype=dtype)
+
+
+def _descending(gram: Array | int) -> tuple[Array, Array]:
+    eigenvalues, vectors = np.linalg.eigh(np.asarray(gram))
+    return eigenvalues[::-1], vectors[:, ::-1]
