@@ -1,0 +1,30 @@
+"""What reading a file gives."""
+
+from dataclasses import dataclass
+
+from isometry._common.arrays import Array, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """A matrix with one sample a row, and the names that came with it.
+
+    Attributes
+    ----------
+    X : ndarray or scipy.sparse.csr_array of shape (n_samples, n_features)
+        The numbers, in the type that the file stores. Text tables give float64.
+    ids : ndarray of shape (n_samples,) or None
+        A name for each row.
+    feature_names : ndarray of shape (n_features,) or None
+        A name for each column.
+    labels : ndarray of shape (n_samples,) or None
+        A class or target for each row.
+    notes : tuple of str
+        What the reader decided, such as which column it took as the ids.
+    """
+
+    X: Matrix
+    ids: Array | None = None
+    feature_names: Array | None = None
+    labels: Array | None = None
+    notes: tuple[str, ...] = ()

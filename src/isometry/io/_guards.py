@@ -1,0 +1,74 @@
+"""Refusals that every reader shares."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from isometry._common.memory import format_bytes, require_memory
+
+# Compressed data may expand to this size, or to this many times the file if that is more.
+EXPANSION_FLOOR = 10**9
+EXPANSION_RATIO = 500
+
+
+class RefusalError(ValueError):
+    """An error of ours that passes through another library's reader unchanged."""
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever another library raises on a bad file into one clear error."""
+    try:
+        yield
+    except (RefusalError, MemoryError, ImportError, PermissionError, FileNotFoundError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        raise damaged(path, kind, cause) from error
+
+
+def damaged(path: Path, kind: str, cause: str) -> RefusalError:
+    """Make the error for a file that is cut short, corrupt or of another format."""
+    return RefusalError(
+        f"Cannot read {path} as {kind}: {cause}. "
+        "If it is damaged or cut short, copy or save it again; if not, correct its extension."
+    )
+
+
+def check_expansion(path: Path, stored: int, expanded: float) -> None:
+    """Refuse compressed data that expands past the stated limit."""
+    limit = max(EXPANSION_FLOOR, EXPANSION_RATIO * stored)
+    if expanded > limit:
+        raise RefusalError(
+            f"{path} takes {format_bytes(stored)} but expands to more than {format_bytes(limit)}, "
+            f"past the limit of {EXPANSION_RATIO} times its size. "
+            "If you trust it, store it uncompressed or as a sparse matrix."
+        )
+
+
+def require_room(path: Path, shape: Sequence[int], itemsize: int) -> None:
+    """Refuse to load an array that cannot fit in memory."""
+    require_memory(
+        math.prod(shape) * itemsize,
+        f"Reading {path} ({dimensions(shape)})",
+        "'isometry reduce' shrinks .npy, HDF5, Zarr, Parquet and CSV files of any size.",
+    )
+
+
+def dimensions(shape: Sequence[int]) -> str:
+    """Write a shape for people."""
+    return "×".join(str(length) for length in shape) or "one value"
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Write the first few names, and count the rest."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def quoted(text: object) -> str:
+    """Quote users' text in a message, cut to a readable length."""
+    text = str(text)
+    return repr(text if len(text) <= 40 else text[:39] + "…")
