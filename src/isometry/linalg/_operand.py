@@ -25,6 +25,10 @@ def as_operand(A: Any) -> Matrix:
     """Return `A` as a dense array, a CSR array or a LinearOperator, with its type unchanged."""
     if hasattr(A, "matvec") and hasattr(A, "shape"):
         A = aslinearoperator(A)
+        try:
+            A.rmatvec(np.zeros(A.shape[0], A.dtype))
+        except NotImplementedError as error:
+            raise ValueError("The operator A has no adjoint. Give it an rmatvec.") from error
     else:
         A = as_matrix(A, "A", allow_complex=True, to_float=False, finite=False)
     if 0 in A.shape:
@@ -61,7 +65,7 @@ class Operand:
             ready = A.dtype == self.dtype and (A.flags.c_contiguous or A.flags.f_contiguous)
             self._in_tiles = self._shift is not None or not ready
 
-    def times(self, X: Array) -> Array:
+    def times(self, X: Array, /) -> Array:
         """Return ``A @ X``."""
         if self._in_tiles:
             product = np.zeros((self.A.shape[0], X.shape[1]), self.dtype)
@@ -71,7 +75,7 @@ class Operand:
             product = np.asarray(self.A @ X, self.dtype)
         return self.centered(product)
 
-    def adjoint_times(self, Y: Array) -> Array:
+    def adjoint_times(self, Y: Array, /) -> Array:
         """Return ``A.H @ Y``."""
         Y = self.centered(Y)
         if isinstance(self.A, LinearOperator):

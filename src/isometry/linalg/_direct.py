@@ -1,0 +1,87 @@
+"""Least squares by LAPACK, for small problems and for sketches."""
+
+import math
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator
+
+from isometry._common.arrays import Array, row_blocks
+from isometry._common.memory import require_memory
+from isometry.linalg._operand import adjoint, check_product
+from isometry.linalg._problem import Problem
+
+_BLOCK_BYTES = 2**23
+
+
+def solve_directly(problem: Problem) -> tuple[Array, int]:
+    """Return the solution of least norm, and the rank."""
+    R, C = _triangular_form(problem)
+    cutoff = problem.rank_cutoff()
+    if problem.ridge and len(R) == R.shape[1]:
+        R, C = _reduce(*with_ridge_rows(R, C, problem.ridge))
+    elif problem.ridge:
+        U, s, Vh = linalg.svd(R, full_matrices=False, check_finite=False)
+        damped = np.hypot(s, math.sqrt(problem.ridge))
+        gains = np.where(s > cutoff * s[0], s / damped / damped, 0)
+        return adjoint(Vh) @ (gains[:, None] * (adjoint(U) @ C)), R.shape[1]
+    norms = column_norms(R)
+    used = norms > 0
+    X = np.zeros((R.shape[1], C.shape[1]), C.dtype)
+    if not used.any():
+        return X, 0
+    if not used.all():
+        R, C = _reduce(R[:, used], C)
+    # Columns in very different units do not make the rank deficient.
+    if len(R) == R.shape[1]:
+        s = linalg.svdvals(R / norms[used], check_finite=False)
+        if s[-1] > cutoff * s[0]:
+            X[used] = linalg.solve_triangular(R, C, check_finite=False)
+            return X, len(R)
+    X[used], _, rank, _ = linalg.lstsq(R, C, cond=cutoff, check_finite=False)
+    return X, int(rank)
+
+
+def with_ridge_rows(A: Array, B: Array, ridge: float) -> tuple[Array, Array]:
+    """Append the rows that turn ridge regression into plain least squares."""
+    if not ridge:
+        return A, B
+    n = A.shape[1]
+    return np.vstack([A, math.sqrt(ridge) * np.eye(n)]), np.vstack([B, np.zeros((n, B.shape[1]))])
+
+
+def column_norms(X: Array) -> Array:
+    """Return the lengths of the columns, also where their squares are out of range."""
+    largest = np.abs(X).max(axis=0, initial=np.finfo(X.dtype).tiny)
+    return np.asarray(largest * np.linalg.norm(X / largest, axis=0))
+
+
+def _triangular_form(problem: Problem) -> tuple[Array, Array]:
+    """Return R and ``Qᴴ B``, taking in a block of rows at a time."""
+    m, n = problem.A.shape
+    row_bytes = n * problem.B.itemsize
+    budget = max(_BLOCK_BYTES, 16 * n * row_bytes)
+    if isinstance(problem.A, LinearOperator):
+        budget = m * row_bytes
+    require_memory(
+        3 * min(budget, m * row_bytes),
+        f"Factoring a matrix of {m:,}×{n:,}",
+        "For a large sparse matrix that is not tall, use scipy.sparse.linalg.lsmr.",
+    )
+    R, C = np.empty((0, n), problem.B.dtype), problem.B[:0]
+    for rows in row_blocks(m, row_bytes, budget):
+        block = check_product(problem.rows(rows), problem.A)
+        stacked = np.empty((len(R) + len(block), n), R.dtype, order="F")
+        stacked[: len(R)], stacked[len(R) :] = R, block
+        R, C = _reduce(stacked, np.vstack([C, problem.B[rows]]))
+    return check_product(R, problem.A), C
+
+
+def _reduce(A: Array, B: Array) -> tuple[Array, Array]:
+    """Return R and ``Qᴴ B`` for ``A = Q R``, overwriting `A`."""
+    size = min(A.shape)
+    geqrt, gemqrt = linalg.get_lapack_funcs(("geqrt", "gemqrt"), (A, B))
+    # The recursive QR is several times faster than geqrf on tall blocks.
+    reflectors, T, _ = geqrt(min(size, 64), A, overwrite_a=True)
+    C, _ = gemqrt(reflectors[:, :size], T, B, trans="C" if T.dtype.kind == "c" else "T")
+    return np.triu(reflectors[:size]), C[:size]
