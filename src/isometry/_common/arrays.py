@@ -35,6 +35,27 @@ def dense(X: Matrix) -> Array:
     return np.asarray(X.toarray() if sparse.issparse(X) else X)
 
 
+def take_columns(X: Matrix, columns: Array) -> Matrix:
+    """Return ``X[:, columns]`` for ascending `columns`, at a cost that ignores a CSR's width."""
+    if not sparse.issparse(X):
+        return X[:, columns]
+    indices = X.indices[: X.nnz]
+    places = np.searchsorted(columns, indices)
+    kept = np.append(columns, -1)[places] == indices
+    starts = np.append(0, np.cumsum(kept))[X.indptr]
+    shape = (X.shape[0], len(columns))
+    return sparse.csr_array((X.data[: X.nnz][kept], places[kept], starts), shape=shape)
+
+
+def drop_empty_columns(X: Matrix) -> tuple[Matrix, Array]:
+    """Return a CSR array without the columns that store nothing, and the columns that stay."""
+    used, indices = np.unique(X.indices[: X.nnz], return_inverse=True)
+    shape = (X.shape[0], len(used))
+    return sparse.csr_array((X.data[: X.nnz], indices, X.indptr), shape=shape), used.astype(
+        np.int64
+    )
+
+
 def as_matrix(
     X: Any,
     name: str = "X",
@@ -87,6 +108,15 @@ def as_numbers(values: Any, name: str) -> Array:
     if array.dtype.kind not in "biufc":
         raise ValueError(f"{name} must hold numbers, got type {array.dtype}.")
     return array
+
+
+def all_finite(X: Matrix) -> bool:
+    """Tell whether a matrix is free of NaN and infinity."""
+    try:
+        check_finite(X)
+    except ValueError:
+        return False
+    return True
 
 
 def check_finite(X: Matrix, name: str = "X", first_row: int = 0) -> None:
