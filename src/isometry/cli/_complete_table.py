@@ -1,0 +1,137 @@
+"""The files of ``isometry complete``: ratings in, and predictions out under the same names."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isometry import io
+from isometry._common.arrays import Array
+from isometry._common.parameters import check_choice
+from isometry.cli._reading import Reading, describe
+from isometry.io._guards import listing
+from isometry.io._table_output import write_table
+from isometry.io._tables import read_records
+from isometry.recover import MatrixCompletion
+
+_TABLES = {".csv", ".tsv", ".txt", ".dat", ".data", ".tab", ".parquet", ".xlsx", ".xls", ".ods"}
+_UNNAMED = ("row", "column")
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """Input for `MatrixCompletion.fit`, and what its rows and columns are called.
+
+    `headings` name the two columns of ids. `names` holds a matrix's row and column names, if any.
+    """
+
+    X: Any
+    description: str
+    headings: tuple[str, ...] = _UNNAMED
+    names: tuple[Any, Any] = (None, None)
+
+    @property
+    def are_records(self) -> bool:
+        """Whether the input was records and not a matrix."""
+        return isinstance(self.X, tuple)
+
+    def read_pairs(self, path: Path) -> list[Array]:
+        """Read (row, column) pairs, as the ids or positions that the model knows."""
+        table = read_records(path)
+        if table.shape[1] < 2:
+            raise ValueError(f"{path} needs two columns: the row and the column to predict.")
+        headings = self.headings if set(self.headings) <= set(table) else table.columns[:2]
+        return [
+            self._known(_ids(table, name, path), axis, path) for axis, name in enumerate(headings)
+        ]
+
+    def write_predictions(self, path: Path, model: MatrixCompletion, pairs: list[Array]) -> str:
+        """Write the prediction for each pair."""
+        self._write(path, pairs[0], pairs[1], model.predict_entries(*pairs))
+        return f"{len(pairs[0]):,} predictions"
+
+    def write_top(self, path: Path, model: MatrixCompletion, count: int) -> str:
+        """Write each row's best unobserved columns."""
+        self._write(path, *model.recommend(n_items=count))
+        return f"the top {count} of each row, best first"
+
+    def write_filled(self, path: Path, model: MatrixCompletion) -> str:
+        """Write the whole matrix."""
+        io.write(path, model.transform(self.X), ids=self.names[0], feature_names=self.names[1])
+        return "the filled matrix"
+
+    def _known(self, ids: Array, axis: int, path: Path) -> Array:
+        if self.are_records:
+            # One file's ids may be all digits while the other's are text.
+            if ids.dtype.kind != "O" and self.X[axis].dtype.kind == "O":
+                return ids.astype(str)
+            return ids
+        if self.names[axis] is None:
+            return ids
+        position = {str(name): at for at, name in enumerate(self.names[axis])}
+        if unknown := [name for name in map(str, ids) if name not in position]:
+            raise ValueError(
+                f"{path} names {_UNNAMED[axis]}s not in the matrix: {listing(unknown)}."
+            )
+        return np.array([position[str(name)] for name in ids], np.intp)
+
+    def _write(self, path: Path, rows: Array, columns: Array, values: Array) -> None:
+        table = {
+            heading: ids if names is None else np.asarray(names)[ids]
+            for heading, names, ids in zip(self.headings, self.names, (rows, columns), strict=True)
+        }
+        write_table(path, table | {"prediction": values})
+
+
+def read_ratings(path: Path, reading: Reading, layout: str | None, fields: str | None) -> Ratings:
+    """Read records or a matrix, as the flags say or the file suggests."""
+    if layout is not None:
+        check_choice("--layout", layout, ("records", "matrix"))
+    if fields is not None and layout == "matrix":
+        raise ValueError("--fields names the columns of records, so drop it or --layout matrix.")
+    asked = layout == "records" or fields is not None
+    of_matrix = reading.transpose or reading.ids is not None or reading.labels is not None
+    is_table = not _TABLES.isdisjoint(suffix.lower() for suffix in path.suffixes)
+    if asked or (layout is None and is_table and not of_matrix):
+        table = reading.records(path)
+        if asked or _look_like_records(table):
+            return _records(table, fields, path)
+    data = reading.read(path, allow_missing=True)
+    text = f"a matrix of {describe(data)[0][0][1]}"
+    return Ratings(data.X, text, names=(data.ids, data.feature_names))
+
+
+def _look_like_records(table: Any) -> bool:
+    """Tell records, whose ids repeat, from a matrix, which has gaps to fill."""
+    if table.shape[1] < 3:
+        return False
+    ids, gaps = table.iloc[:, :2], table.isna().any().to_numpy()
+    if not gaps.any():
+        return all(dtype.kind != "f" for dtype in ids.dtypes)
+    text_items = ids.dtypes.iloc[1].kind == "O"
+    whole = all(dtype.kind != "f" for dtype in ids.dtypes) and ids.iloc[:, 0].duplicated().any()
+    return bool(text_items or (whole and table.shape[1] <= 4))
+
+
+def _records(table: Any, fields: str | None, path: Path) -> Ratings:
+    names = list(table.columns[:3]) if fields is None else fields.split(",")
+    if len(set(names)) != 3 or not set(names) <= set(table):
+        raise ValueError(
+            f"Records need three columns: a row, a column and a value. {path} has "
+            f"{listing(table.columns)}; choose with --fields ROW,COLUMN,VALUE."
+        )
+    if table[names[2]].dtype.kind not in "biuf":
+        raise ValueError(
+            f"The values in column {names[2]!r} of {path} are not all numbers. Mend them, or "
+            "choose other columns with --fields ROW,COLUMN,VALUE."
+        )
+    X = _ids(table, names[0], path), _ids(table, names[1], path), table[names[2]].to_numpy(float)
+    headings = _UNNAMED if names[0].isdecimal() or "prediction" in names[:2] else tuple(names[:2])
+    return Ratings(X, f"{len(table):,} records of ({', '.join(names)})", headings)
+
+
+def _ids(table: Any, name: str, path: Path) -> Array:
+    if (empty := table[name].isna().to_numpy()).any():
+        raise ValueError(f"Record {empty.argmax() + 1} of {path} has no {name!r}. Fill or drop it.")
+    return np.asarray(table[name].to_numpy())

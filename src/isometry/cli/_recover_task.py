@@ -1,0 +1,129 @@
+"""What ``isometry recover`` was given: stored measurements, a masked picture, or A and y."""
+
+import math
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+from isometry import io
+from isometry._common.arrays import Array, dense
+from isometry.cli._lstsq import _right_hand_side
+from isometry.cli._reading import Reading, describe
+from isometry.io._images import SUFFIXES, read_image, write_image
+from isometry.recover._measurements import Measurements, holds_measurements
+
+
+@dataclass(frozen=True)
+class Task:
+    """The problem ``A @ x = y``. `dtype` is that of a picture, and `known` marks given pixels."""
+
+    A: Any
+    y: Array
+    description: str
+    shape: tuple[int, ...] | None
+    dtype: np.dtype[Any] | None = None
+    known: Array | None = None
+    names: Any = None
+
+    def given_pixels(self) -> Array:
+        """Return the picture with zeros where its pixels are unknown."""
+        return np.reshape(self.A.T @ self.y, self.shape or -1)
+
+    def as_stored(self, x: Array) -> Array:
+        """Round and clip `x` to the type that the picture had."""
+        if self.dtype is None or self.dtype.kind not in "iu":
+            return x
+        limits = np.iinfo(self.dtype)
+        return np.asarray(np.clip(np.rint(x), limits.min, limits.max).astype(self.dtype))
+
+    def write(self, path: Path, x: Array) -> str:
+        """Write `x` as a picture or as numbers, and say what was written."""
+        if not is_picture(path):
+            names = self.names if self.shape is None else None
+            io.write(path, x.reshape(len(x), -1) if x.ndim > 2 else x, ids=names)
+            return str(path)
+        pixels = self.as_stored(x)
+        deep = pixels.dtype == np.uint16 and pixels.ndim == 2
+        if pixels.dtype == np.uint8 or deep:
+            write_image(path, pixels)
+            return str(path)
+        values = np.abs(x) if x.dtype.kind == "c" else x
+        low, high = values.min(), values.max()
+        write_image(path, np.rint(255 * (values - low) / (high - low or 1)).astype(np.uint8))
+        return f"{path}, with black for {low:.4g} and white for {high:.4g}"
+
+
+def is_picture(path: Path) -> bool:
+    """Tell a picture by its name."""
+    return path.suffix.lower() in SUFFIXES
+
+
+def read_task(
+    source: Path, reading: Reading, targets: Path | None, mask: Path | None, shape: str | None
+) -> Task:
+    """Read the problem from the command's files."""
+    own_options = any(reading.options().values()) or targets is not None
+    if mask is None and not holds_measurements(source):
+        if own_options or not (is_picture(source) or source.suffix.lower() == ".npz"):
+            return _own_problem(source, reading, targets, shape)
+        if is_picture(source):
+            raise ValueError(f"{source} is a picture: give --mask, or run 'isometry sense' first.")
+        if zipfile.is_zipfile(source):
+            raise ValueError(
+                f"{source} was not written by 'isometry sense'. If it is your own A, give y as a "
+                "second file, or name both arrays, as in --key A --labels y."
+            )
+    if own_options or shape is not None:
+        raise ValueError("A second file, --shape and the reading flags are for your own A and y.")
+    return _stored(source) if mask is None else _masked(source, mask)
+
+
+def _stored(path: Path) -> Task:
+    measured = Measurements.load(path)
+    A, shape, known = measured.operator(), measured.shape, None
+    if measured.measure == "pixels":
+        known = np.atleast_3d((A.T @ np.ones(A.shape[0])).reshape(shape))[..., 0] > 0
+    text = f"{A.shape[0]:,} measurements ({measured.measure}) of a picture of {_sides(shape)}"
+    return Task(A, measured.y, text, shape, np.dtype(measured.dtype), known)
+
+
+def _masked(path: Path, mask: Path) -> Task:
+    image = read_image(path)
+    marks = np.atleast_3d(read_image(mask) if is_picture(mask) else dense(io.read(mask).X))
+    known = marks.mean(axis=2) > marks.max() / 2
+    if known.shape != image.shape[:2]:
+        raise ValueError(
+            f"{mask} is {_sides(known.shape)}, but {path} is {_sides(image.shape[:2])}. "
+            "Give the mask the size of the picture."
+        )
+    if not known.any():
+        raise ValueError(f"{mask} is all black. Make the known pixels white.")
+    places = np.flatnonzero(np.repeat(known, image[0, 0].size))
+    A = aslinearoperator(sparse.eye_array(image.size, format="csr")[places])
+    text = f"a picture of {_sides(image.shape)}, with {known.mean():.1%} of its pixels known"
+    return Task(A, image.ravel()[places], text, image.shape, image.dtype, known)
+
+
+def _own_problem(source: Path, reading: Reading, targets: Path | None, shape: str | None) -> Task:
+    data = reading.read(source)
+    y, sides = _right_hand_side(data, targets)[0], None
+    if shape is not None:
+        words = shape.lower().replace("×", "x").split("x")
+        sides = tuple(int(word) if word.isdecimal() else 0 for word in words)
+        if math.prod(sides) != data.X.shape[1] or len(sides) not in (2, 3):
+            raise ValueError(
+                f"--shape must be sizes such as 60x40 whose product is {data.X.shape[1]:,}, the "
+                f"number of columns of A; got {shape!r}."
+            )
+        if y.ndim != 1:
+            raise ValueError(f"--shape takes one column of measurements, but y has {y.shape[1]}.")
+    return Task(data.X, y, describe(data)[0][0][1], sides, names=data.feature_names)
+
+
+def _sides(shape: tuple[int, ...]) -> str:
+    return "×".join(map(str, shape))

@@ -1,0 +1,112 @@
+"""Choose the penalties on held-out entries, along a path of warm starts."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from isometry._common.arrays import Matrix
+from isometry.recover._completion._entries import row_of_each
+from isometry.recover._completion._model import Model
+from isometry.recover._completion._solver import Settings, Solver
+from isometry.recover._operator import norm
+
+_PATH_TOL = 0.01
+_PATH_SWEEPS = 30
+_FIRST_RANK_LIMIT = 16
+# Shares of the largest useful penalty: the end of the path, and the choice without a path.
+_PATH_END = 1e-7
+_UNTESTED = 0.1
+
+
+class Choice(NamedTuple):
+    """Settings for the last fit, a model to start it from, and held-out errors (or NaN)."""
+
+    settings: Settings
+    model: Model
+    error: float
+    baseline_error: float = math.nan
+
+
+class Search:
+    """Fits to most of the entries, and measures on the rest."""
+
+    def __init__(self, matrix: Matrix, holdout: float, rng: np.random.Generator) -> None:
+        held = np.zeros(matrix.nnz, bool)
+        held[: int(holdout * matrix.nnz)] = True
+        rng.shuffle(held)
+        rows, columns, values = row_of_each(matrix), matrix.indices, matrix.data
+        self._places, self._values = (rows[held], columns[held]), values[held]
+        training = sparse.csr_array((values[~held], (rows[~held], columns[~held])), matrix.shape)
+        self._solver = Solver(training, rng)
+        # The spectral norm of noise grows as the root of the number of entries.
+        self._to_all = math.sqrt(matrix.nnz / training.nnz)
+
+    def choose(self, settings: Settings, *, find_penalty: bool, find_rank: bool) -> Choice:
+        """Return `settings` with what was left open filled in."""
+        rough = replace(settings, tol=max(settings.tol, _PATH_TOL))
+        rough = replace(rough, max_iter=min(settings.max_iter, _PATH_SWEEPS))
+        baseline = self._offsets_alone(rough)
+        top = max(self._solver.largest_useful_penalty(baseline.model), 1e-6)
+        start = baseline._replace(settings=replace(baseline.settings, penalty=top))
+        if find_penalty and len(self._values):
+            best = self._walk(start, settings.max_rank, find_rank)
+            penalty, max_rank = best.settings.penalty * self._to_all, best.settings.max_rank
+        else:
+            penalty = _UNTESTED * top if find_penalty else max(settings.penalty, 1e-9 * top)
+            best, max_rank = start, settings.max_rank
+            while best.settings.penalty > (goal := penalty / self._to_all):
+                best = self._try(
+                    best, penalty=max(goal, best.settings.penalty / 2), max_rank=max_rank
+                )
+        chosen = replace(
+            settings,
+            penalty=penalty,
+            max_rank=max_rank,
+            offset_penalty=baseline.settings.offset_penalty,
+        )
+        return Choice(chosen, best.model, best.error, baseline.error)
+
+    def _try(self, start: Choice, **changes: float) -> Choice:
+        settings = replace(start.settings, **changes)  # type: ignore[arg-type]
+        model = self._solver.fit(start.model, settings).model
+        misses = model.entries(*self._places) - self._values
+        return Choice(
+            settings, model, norm(misses) / len(misses) ** 0.5 if len(misses) else math.nan
+        )
+
+    def _offsets_alone(self, settings: Settings) -> Choice:
+        zero = Choice(settings, Model.zero(self._solver.matrix.shape), math.nan)
+        best = self._try(zero, max_rank=0, penalty=1.0)
+        for factor in (0.5, 2.0):
+            while (ridge := best.settings.offset_penalty) and 0.01 < ridge < 1000:
+                trial = self._try(best, offset_penalty=factor * ridge)
+                if not trial.error < 0.9999 * best.error:
+                    break
+                best = trial
+        return best
+
+    def _walk(self, start: Choice, max_rank: int, find_rank: bool) -> Choice:
+        """Lower the penalty while the held-out error falls."""
+        best = last = start
+        limit = min(_FIRST_RANK_LIMIT, max_rank) if find_rank else max_rank
+        factor, misses = 0.7, 0
+        while last.settings.penalty > _PATH_END * start.settings.penalty and best.error > 1e-12:
+            trial = self._try(last, penalty=factor * last.settings.penalty, max_rank=limit)
+            while find_rank and trial.model.rank == limit < max_rank:
+                wider = self._try(trial, max_rank=2 * limit)
+                if wider.model.rank >= 1.5 * limit and wider.error > 0.9995 * trial.error:
+                    find_rank = False
+                else:
+                    trial, limit = wider, 2 * limit
+            misses = 0 if trial.error < 0.9998 * best.error else misses + 1
+            best = trial if trial.error < best.error else best
+            # At low ranks steps are cheap, and a few held-out entries can mislead.
+            if misses >= (1 if trial.model.rank > _FIRST_RANK_LIMIT else 3):
+                break
+            # An error in proportion to the penalty shows that noise is still far away.
+            factor = 0.3 if trial.error <= factor**0.8 * last.error else 0.7
+            last = trial
+        return best._replace(settings=replace(best.settings, max_rank=limit))
