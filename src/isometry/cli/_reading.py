@@ -63,7 +63,7 @@ class Reading:
 
     def records(self, path: Path) -> Any:
         """Read a table that has text columns, as a DataFrame."""
-        from isometry.io._tables import read_records
+        from isometry.io._records import read_records
 
         return read_records(path, **self.options())
 

@@ -28,3 +28,9 @@ class Dataset:
     feature_names: Array | None = None
     labels: Array | None = None
     notes: tuple[str, ...] = ()
+
+
+def named(data: Dataset) -> list[tuple[str, Array]]:
+    """Return the ids, labels and feature names that are present, under those names."""
+    parts = {"ids": data.ids, "labels": data.labels, "feature_names": data.feature_names}
+    return [(role, values) for role, values in parts.items() if values is not None]

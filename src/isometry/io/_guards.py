@@ -1,6 +1,6 @@
 """Refusals that every reader shares."""
 
-import math
+import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,8 +21,10 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
     """Turn whatever another library raises on a bad file into one clear error."""
     try:
         yield
-    except (RefusalError, MemoryError, ImportError, PermissionError, FileNotFoundError):
+    except (RefusalError, ImportError, PermissionError, FileNotFoundError):
         raise
+    except MemoryError as error:
+        raise MemoryError(f"Cannot read {path}: it is damaged, or too large for memory.") from error
     except Exception as error:
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise damaged(path, kind, cause) from error
@@ -47,10 +49,15 @@ def check_expansion(path: Path, stored: int, expanded: float) -> None:
         )
 
 
-def require_room(path: Path, shape: Sequence[int], itemsize: int) -> None:
+def check_archive(path: Path, archive: zipfile.ZipFile) -> None:
+    """Refuse a zip archive that expands past the limit; no member gives more than it declares."""
+    check_expansion(path, path.stat().st_size, sum(item.file_size for item in archive.infolist()))
+
+
+def require_room(path: Path, shape: Sequence[int], n_bytes: float) -> None:
     """Refuse to load an array that cannot fit in memory."""
     require_memory(
-        math.prod(shape) * itemsize,
+        n_bytes,
         f"Reading {path} ({dimensions(shape)})",
         "'isometry reduce' shrinks .npy, HDF5, Zarr, Parquet and CSV files of any size.",
     )

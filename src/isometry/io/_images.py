@@ -1,11 +1,14 @@
 """Pictures, alone or as a folder in which sub-folder names are labels."""
 
+import math
 import re
+import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageOps
@@ -13,14 +16,13 @@ from PIL import Image, ImageOps
 from isometry._common.arrays import Array
 from isometry._common.atomic import PathLike, replacing
 from isometry.io._dataset import Dataset
+from isometry.io._formats import IMAGES
 from isometry.io._guards import RefusalError, dimensions, listing, parsing, require_room
+from isometry.io._names import natural_order
 from isometry.io._options import Options
 
 MAX_PIXELS = 80_000_000
-SUFFIXES = (
-    *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp"),
-    *(".pgm", ".ppm", ".pbm", ".pnm"),
-)
+SUFFIXES = IMAGES.suffixes.split()
 # Pillow picks a decoder by content, and some of the others start outside programs.
 _DECODERS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 _DEEP_MODES = ("I", "I;16", "I;16B", "I;16L", "I;16N", "F")
@@ -36,15 +38,17 @@ def read_image(path: PathLike, *, resize: tuple[int, int] | None = None) -> Arra
             raise RefusalError(f"{path} holds several frames. Save each as a file of its own.")
         # Pillow widens 16-bit PGM to 32 bits.
         sixteen = stored.mode.startswith("I;") or (stored.mode, stored.format) == ("I", "PPM")
+        low_bytes = _low_bytes(Path(path), stored)
         ImageOps.exif_transpose(stored, in_place=True)
-        if stored.mode in _DEEP_MODES:
-            image = Image.fromarray(np.asarray(stored).astype(np.float32))
-        else:
-            image = stored.convert("L" if _is_grey(stored) else "RGB")
-        if resize is not None:
-            image = image.resize(resize[::-1], Image.Resampling.BILINEAR)
-        pixels = np.array(image)
-    return np.rint(pixels).astype(np.uint16) if sixteen else pixels
+        if stored.mode not in _DEEP_MODES and low_bytes is None:
+            return _resized(stored.convert("L" if _is_grey(stored) else "RGB"), resize)
+        pixels = np.asarray(stored).astype(np.float32)
+    if low_bytes is not None:
+        channels = np.moveaxis(256 * pixels + low_bytes, -1, 0)[:3]
+        pixels = np.dstack([_resized(Image.fromarray(plane), resize) for plane in channels])
+    else:
+        pixels = _resized(Image.fromarray(pixels), resize)
+    return np.rint(pixels).astype(np.uint16) if sixteen or low_bytes is not None else pixels
 
 
 def write_image(path: PathLike, pixels: Array) -> None:
@@ -61,9 +65,9 @@ def read_images(path: Path, options: Options) -> Dataset:
     files = _find(path, options.glob) if path.is_dir() else [path]
     names = [file.relative_to(folder) for file in files]
     if options.resize is not None:
-        require_room(path, (len(files), *options.resize), 4)
+        _require_room(path, len(files), options.resize, 4)
     first = read_image(files[0], resize=options.resize)
-    require_room(path, (len(files), *first.shape), first.itemsize)
+    _require_room(path, len(files), first.shape, first.itemsize)
     X = np.empty((len(files), *first.shape), first.dtype)
     for row, file in enumerate(files):
         pixels = read_image(file, resize=options.resize) if row else first
@@ -75,12 +79,12 @@ def read_images(path: Path, options: Options) -> Dataset:
                 f"{names[row]} has {8 * pixels.itemsize}. Select one depth with --glob."
             )
         if pixels.ndim == X.ndim:
-            require_room(path, (len(files), *pixels.shape), first.itemsize)
+            _require_room(path, len(files), pixels.shape, first.itemsize)
             X = np.repeat(X[..., None], 3, axis=-1)
         X[row] = pixels[..., None] if X.ndim - pixels.ndim == 2 else pixels
     notes = [f"{'colour' if X.ndim == 4 else 'grey'} images of {dimensions(X.shape[1:3])}"]
     labels = None
-    if any(len(name.parts) > 1 for name in names):
+    if options.finds_labels and any(len(name.parts) > 1 for name in names):
         labels = np.array([name.parent.as_posix() for name in names])
         notes.append("labels from sub-folder names")
     ids = np.array([name.as_posix() for name in names])
@@ -104,6 +108,29 @@ def _opened(path: Path) -> Iterator[Image.Image]:
             yield image
 
 
+def _resized(image: Image.Image, size: tuple[int, int] | None) -> Array:
+    return np.array(image if size is None else image.resize(size[::-1], Image.Resampling.BILINEAR))
+
+
+def _low_bytes(path: Path, image: Any) -> Array | None:
+    """Decode the half of 16-bit colour that Pillow drops, by naming the other byte order."""
+    if image.mode not in ("RGB", "RGBA") or not image.tile:
+        return None
+    codec, _, _, arguments = image.tile[0]
+    layout, *rest = arguments if isinstance(arguments, tuple) else (arguments,)
+    if not (found := re.fullmatch(r"(RGB[AX]?;16)([BLN])", str(layout))):
+        if layout == "LA;16B" or (codec.startswith("ppm") and rest and rest[-1] > 255):
+            warnings.warn(f"{path} is read with 8 of its 16 bits. Save it as TIFF.", stacklevel=2)
+        return None
+    little = found[2] == "L" or (found[2] == "N" and sys.byteorder == "little")
+    other = found[1] + ("B" if little else "L")
+    twin: Any
+    with _opened(path) as twin:
+        twin.tile = [tile._replace(args=(other, *rest) if rest else other) for tile in twin.tile]
+        ImageOps.exif_transpose(twin, in_place=True)
+        return np.asarray(twin)
+
+
 def _is_grey(image: Image.Image) -> bool:
     if image.mode == "P":
         palette = np.reshape(image.getpalette() or [], (-1, 3))
@@ -124,7 +151,7 @@ def _find(folder: Path, pattern: str | None) -> list[Path]:
     if not files:
         wanted = f"that match {pattern!r}" if pattern else f"({listing(SUFFIXES, 12)})"
         raise ValueError(f"{folder} holds no images {wanted}. Name a data file or another folder.")
-    return sorted(files, key=lambda file: [_natural(part) for part in file.parts])
+    return sorted(files, key=lambda file: [natural_order(part) for part in file.parts])
 
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, list[str]]]:
@@ -142,10 +169,8 @@ def _matches(name: Path, pattern: str | None) -> bool:
     return pattern is None or name.match(pattern.removeprefix("**/"))
 
 
-def _natural(name: str) -> tuple[list[int | str], str]:
-    """Order names so that 2.png comes before 10.png."""
-    parts = re.split(r"([0-9]+)", name)
-    return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
+def _require_room(path: Path, count: int, shape: tuple[int, ...], itemsize: int) -> None:
+    require_room(path, (count, *shape), count * math.prod(shape) * itemsize)
 
 
 def _mixed_sizes(folder: Path, files: list[Path]) -> ValueError:

@@ -24,6 +24,11 @@ class Options:
     resize: tuple[int, int] | None = None
     allow_missing: bool = False
 
+    @property
+    def finds_labels(self) -> bool:
+        """Whether labels that the file keeps for its rows should be taken unasked."""
+        return self.labels is None and not self.transpose
+
     def refuse_unused(self, used: Collection[str], path: Path, kind: str) -> None:
         """Refuse an option that the format would ignore."""
         for field in fields(self):

@@ -1,36 +1,238 @@
-"""Read a file."""
+"""Read a file of any known format."""
 
+import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import io, sparse
 
+from isometry._common.arrays import Array, check_finite, dense
 from isometry._common.atomic import PathLike
-from isometry.io._dataset import Dataset
-from isometry.io._images import read_images
+from isometry._common.parameters import check_choice, check_integer
+from isometry.io import _formats
+from isometry.io._dataset import Dataset, named
+from isometry.io._guards import dimensions, quoted
+from isometry.io._names import as_names, column_title, find_column
 from isometry.io._options import Options
+from isometry.io._stored import SomeColumns, StoredArray, as_stored
 
 
-def read(path: PathLike, **given: Any) -> Dataset:
-    """Read a data file or a folder of images."""
-    path, options = Path(path), Options(**given)
-    labels = None
-    if path.is_dir():
-        return read_images(path, options)
-    if ".csv" in path.suffixes:
-        from isometry.io._tables import read_table
+def read(
+    path: PathLike,
+    *,
+    key: str | None = None,
+    transpose: bool = False,
+    labels: PathLike | int | None = None,
+    ids: str | int | None = None,
+    drop: str | int | Sequence[str | int] = (),
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    glob: str | None = None,
+    resize: tuple[int, int] | None = None,
+    allow_missing: bool = False,
+) -> Dataset:
+    r"""Read a data file, or a folder of images, as a matrix with one sample a row.
 
-        return read_table(path, options.labels)
-    if path.suffix == ".mat":
-        found = io.loadmat(path, simplify_cells=True)
-        for name, value in list(found.items()):
-            if isinstance(value, dict):
-                found |= {f"{name}.{field}": item for field, item in value.items()}
-        X = found[options.key or next(k for k, v in found.items() if getattr(v, "ndim", 0) == 2)]
-        labels = found.get(options.labels or "labels")
+    The formats are .npy, .npz, text tables, .xlsx, Parquet, MATLAB, Matrix Market, svmlight, HDF5,
+    .h5ad, Zarr, .fvecs, GCT, RES, .rda and .rds. Nothing is ever unpickled.
+
+    A column is given by its name, by its number counting from 1 (from -1 at the end), or as
+    ``"first"`` or ``"last"``. An option that does not apply to the format is refused.
+
+    Parameters
+    ----------
+    path : path-like
+        The file or folder.
+    key : str, optional
+        The variable (``"obj.X"``), sheet, or Parquet column of lists. By default ``X``, or the
+        only matrix in the file.
+    transpose : bool, default False
+        Take the file's columns as the samples. GCT and RES are turned without this.
+    labels : str, int or path-like, optional
+        The column, variable or file that holds the labels.
+    ids : str or int, optional
+        The column or variable that names the rows.
+    drop : str, int or a sequence of them, optional
+        Columns of a table to leave out.
+    header : bool, optional
+        Whether a table's first row names its columns. By default this is detected.
+    delimiter : str, optional
+        What separates cells; ``"space"`` for any run of white space. By default detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default detected.
+    encoding : str, optional
+        The text encoding. By default what a byte-order mark says, else UTF-8, else cp1252.
+    glob : str, optional
+        Take only the images whose names match, such as ``"*.png"``.
+    resize : (int, int), optional
+        Scale every image to this height and width.
+    allow_missing : bool, default False
+        Return missing values as NaN. Otherwise the first one is reported by row and column.
+
+    Returns
+    -------
+    Dataset
+        The matrix, its ids, feature names and labels, and notes on what was decided.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or ambiguous. The message names the cause and the remedy.
+    MemoryError
+        If the matrix cannot fit in memory.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     table = pathlib.Path(folder, "table.csv")
+    ...     _ = table.write_text("name;a;b\nfirst;1,5;2\nsecond;3;4,25\n")
+    ...     data = read(table)
+    >>> data.X.tolist(), data.ids.tolist()
+    ([[1.5, 2.0], [3.0, 4.25]], ['first', 'second'])
+    """
+    data = open_dataset(
+        path,
+        key=key,
+        transpose=transpose,
+        labels=labels,
+        ids=ids,
+        drop=drop,
+        header=header,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        glob=glob,
+        resize=resize,
+        allow_missing=allow_missing,
+    )
+    return load_dataset(data, allow_missing)
+
+
+def open_dataset(path: PathLike, **given: Any) -> Dataset:
+    """Do as `read` does, but leave the numbers in the file where its format allows: X is Stored."""
+    path, options = Path(path), checked_options(given)
+    label_file = _label_file(given.get("labels"))
+    if label_file is not None:
+        options = replace(options, labels=None)
+    data = _formats.find_format(path).open(path, options)
+    data = replace(data, X=as_stored(data.X, path))
+    if data.X.dtype.kind not in "biufc":
+        raise ValueError(f"{path} holds values of type {data.X.dtype}. Save it as plain numbers.")
+    if 0 in data.X.shape:
+        raise ValueError(f"{path} holds no data: its shape is {dimensions(data.X.shape)}.")
+    if options.transpose:
+        notes = (*data.notes, "transposed")
+        data = Dataset(data.X.transposed(), data.feature_names, data.ids, data.labels, notes)
+    if isinstance(data.X, StoredArray) and len(shape := data.X.array.shape) > 2:
+        data = replace(data, notes=(*data.notes, f"flattened from {dimensions(shape)}"))
+    data = _split_off_columns(data, options)
+    if label_file is not None:
+        notes = tuple(note.replace("labels from", "left out", 1) for note in data.notes)
+        notes += (f"labels from {quoted(label_file.name)}",)
+        data = replace(data, labels=_read_labels(label_file, data), notes=notes)
+    _check_lengths(data, path, label_file)
+    return data
+
+
+def load_dataset(data: Dataset, allow_missing: bool = False) -> Dataset:
+    """Bring the numbers of an open dataset into memory."""
+    X = data.X.load()
+    if not allow_missing:
+        check_finite(X, str(data.X.path))
+    return replace(data, X=X)
+
+
+def checked_options(given: dict[str, Any]) -> Options:
+    """Check the options of `read`, and bring each to one type."""
+    options = dict(given)
+    for name in ("labels", "ids", "key"):
+        if options.get(name) is not None:
+            options[name] = str(options[name])
+    drop = options.get("drop") or ()
+    options["drop"] = tuple(map(str, [drop] if isinstance(drop, str | int) else drop))
+    if options.get("decimal") is not None:
+        check_choice("decimal", options["decimal"], (".", ","))
+    if options.get("delimiter") in ("", '"', "\n", "\r"):
+        raise ValueError(
+            f"delimiter cannot be {options['delimiter']!r}. Try ',', 'tab' or 'space'."
+        )
+    if (size := options.get("resize")) is not None:
+        if np.shape(size) != (2,):
+            raise ValueError(f"resize must be a height and a width, got {size!r}.")
+        options["resize"] = tuple(check_integer("resize", length, 1, 2**16) for length in size)
+    return Options(**options)
+
+
+def _label_file(labels: object) -> Path | None:
+    """Return `labels` if it names a file. A bare word is a column, even if a file has that name."""
+    if isinstance(labels, os.PathLike):
+        return Path(labels)
+    if isinstance(labels, str) and ("." in labels or os.sep in labels) and os.path.isfile(labels):
+        return Path(labels)
+    return None
+
+
+def _split_off_columns(data: Dataset, options: Options) -> Dataset:
+    """Take ids and labels out of the matrix itself, if its format did not find them."""
+    X, found, notes, taken = data.X, dict[str, Any](), list(data.notes), []
+    for role, wanted in (("ids", options.ids), ("labels", options.labels)):
+        if wanted is not None and getattr(data, role) is None:
+            names = None if data.feature_names is None else list(map(str, data.feature_names))
+            taken.append(find_column(wanted, names, X.shape[1], f"--{role}", X.path))
+            found[role] = as_names(dense(SomeColumns(X, np.array(taken[-1:])).load()))
+            notes.append(f"{role} from {column_title(taken[-1], names)}")
+    if not taken:
+        return data
+    kept = np.delete(np.arange(X.shape[1]), taken)
+    if not kept.size:
+        raise ValueError(f"{X.path} has no columns besides those for --ids and --labels.")
+    if data.feature_names is not None:
+        found["feature_names"] = data.feature_names[kept]
+    return replace(data, X=SomeColumns(X, kept), notes=tuple(notes), **found)
+
+
+def _read_labels(path: Path, data: Dataset) -> Array:
+    from isometry.io._labels import labels_from_rows, text_label_rows
+
+    kind = _formats.find_format(path)
+    if kind is _formats.CLS:
+        from isometry.io._cls import read_classes
+
+        return read_classes(path)
+    if kind is _formats.TEXT:
+        rows = text_label_rows(path)
+    elif kind in (_formats.EXCEL, _formats.PARQUET):
+        from isometry.io._records import read_cells
+
+        rows = read_cells(path, kind)
     else:
-        X = io.mmread(path) if ".mtx" in path.suffixes else np.load(path)
-    X = X[:, None] if X.ndim == 1 else X
-    X = X.T if options.transpose else X
-    return Dataset(sparse.csr_array(X) if sparse.issparse(X) else X, labels=labels)
+        other = kind.open(path, Options())
+        if other.labels is not None:
+            return other.labels
+        values = dense(as_stored(other.X, path).load())
+        if 1 not in values.shape:
+            raise ValueError(f"{path} is {dimensions(values.shape)}, but labels must be a vector.")
+        return as_names(values)
+    return labels_from_rows(path, rows, data.X.shape[0], data.ids)
+
+
+def _check_lengths(data: Dataset, path: Path, label_file: Path | None) -> None:
+    for role, values in named(data):
+        axis = int(role == "feature_names")
+        if len(values) != data.X.shape[axis]:
+            source = label_file if role == "labels" and label_file else path
+            turn = len(values) == data.X.shape[1 - axis]
+            raise ValueError(
+                f"{source} has {len(values):,} {role.replace('_', ' ')} for data of "
+                f"{dimensions(data.X.shape)}. "
+                + (
+                    "If the samples are columns, pass --transpose."
+                    if turn
+                    else "Give one for each."
+                )
+            )

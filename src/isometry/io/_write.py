@@ -1,23 +1,138 @@
-"""Write a matrix."""
+"""Write a matrix in the format that its file name asks for."""
 
+from collections.abc import Callable, Iterator, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 
-from isometry._common.atomic import PathLike, replacing
-from isometry.io._table_output import write_table
+from isometry._common.arrays import Array, Matrix, as_numbers, check_sparse_structure
+from isometry._common.atomic import PathLike, check_writable, replacing
+from isometry._common.optional import require
+from isometry.io._dataset import Dataset
+from isometry.io._formats import is_zarr
+from isometry.io._names import as_names
+from isometry.io._stored import InMemory, dense_blocks, regrouped
+
+# Each kind of file: its extensions, and the package that it needs.
+_KINDS = {
+    "npy": ((".npy",), None),
+    "csv": ((".csv", ".tsv", ".csv.gz", ".tsv.gz"), None),
+    "parquet": ((".parquet",), "pyarrow"),
+    "mat": ((".mat",), None),
+    "hdf5": ((".h5", ".hdf5"), "h5py"),
+    "zarr": ((".zarr",), "zarr"),
+}
+TABLE_KINDS = ("csv", "parquet")
+_PART_BYTES = 2**24
 
 
 def write(
-    path: PathLike, X: Any, *, ids: Any = None, feature_names: Any = None, labels: Any = None
+    path: PathLike,
+    X: Matrix,
+    *,
+    ids: ArrayLike | None = None,
+    feature_names: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
 ) -> None:
-    """Write a matrix."""
-    if Path(path).suffix == ".npy":
-        with replacing(path) as draft:
-            np.save(draft, X)
-        return
-    X = np.reshape(X, (len(X), -1))
-    names = [f"x{j}" for j in range(X.shape[1])] if feature_names is None else feature_names
-    named = {name: v for name, v in (("id", ids), ("label", labels)) if v is not None}
-    write_table(path, named | dict(zip(names, X.T, strict=True)))
+    """Write a matrix so that `isometry.read` gives it back.
+
+    The file appears under its name only once it is complete.
+
+    Parameters
+    ----------
+    path : path-like
+        The extension picks the format: .npy, .csv or .tsv (also with .gz), .parquet, .mat, .h5,
+        .hdf5 or .zarr.
+    X : array_like or sparse matrix of shape (n_samples, n_features) or (n_samples,)
+        The numbers. Only .mat keeps a sparse matrix sparse.
+    ids, feature_names, labels : array_like, optional
+        A name for each row, a name for each column, and a label for each row. Every format but
+        .npy keeps them.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     table = pathlib.Path(folder, "table.csv")
+    ...     write(table, [[1.5, 2.0]], ids=["first"])
+    ...     print(table.read_text(), end="")
+    id,x0,x1
+    first,1.5,2.0
+    """
+    if sparse.issparse(X):
+        check_sparse_structure(X)
+    else:
+        X = as_numbers(X, "X")
+    if X.ndim not in (1, 2) or 0 in X.shape[1:]:
+        raise ValueError(f"X must be a vector or a matrix with columns, got shape {X.shape}.")
+    matrix = InMemory(X.reshape((-1, 1)) if X.ndim == 1 else X, Path(path))
+    names = (
+        _checked("ids", ids, matrix.shape[0]),
+        _checked("feature_names", feature_names, matrix.shape[1]),
+        _checked("labels", labels, matrix.shape[0]),
+    )
+    write_dataset(path, Dataset(matrix, *names), X.shape)
+
+
+def write_dataset(path: PathLike, data: Dataset, shape: tuple[int, ...] | None = None) -> None:
+    """Write a dataset whose X is Stored, a block at a time. A 1-D `shape` makes it a vector."""
+    kind = check_output(path)
+    with replacing(path) as draft:
+        if kind in TABLE_KINDS:
+            column_writer(kind)(draft, _header(data), _parts(data))
+        else:
+            writer = getattr(import_module(f"isometry.io._{kind}"), f"write_{kind}")
+            writer(draft, data, shape or data.X.shape)
+
+
+def check_output(path: PathLike) -> str:
+    """Return the kind of file that `path` asks for; refuse, before any work, if it cannot be."""
+    target = Path(path)
+    kind = next((k for k, (ends, _) in _KINDS.items() if target.name.lower().endswith(ends)), None)
+    if kind is None:
+        raise ValueError(
+            f"Cannot write {path}: its extension names no format. "
+            "Use .npy, .csv, .tsv, .parquet, .mat, .h5 or .zarr."
+        )
+    check_writable(path)
+    if target.is_dir() and (kind != "zarr" or (any(target.iterdir()) and not is_zarr(target))):
+        raise IsADirectoryError(f"Cannot write {path}: it is a folder of other files. Rename one.")
+    if package := _KINDS[kind][1]:
+        require(package, extra="formats", purpose=f"Writing {target.suffix}")
+    return kind
+
+
+def column_writer(kind: str) -> Callable[[Path, Sequence[str], Iterator[list[Array]]], None]:
+    """Return the function that writes a table of this kind."""
+    writer: Callable[..., None]
+    writer = getattr(import_module(f"isometry.io._{kind}"), f"write_{kind}_columns")
+    return writer
+
+
+def _checked(name: str, values: Any, length: int) -> Array | None:
+    if values is None:
+        return None
+    if np.shape(values) != (length,):
+        raise ValueError(f"{name} must have {length} entries, got shape {np.shape(values)}.")
+    array = np.asarray(values)
+    return array if array.dtype.kind == "f" else as_names(array)
+
+
+def _header(data: Dataset) -> list[str]:
+    leading = [name for name, v in (("id", data.ids), ("label", data.labels)) if v is not None]
+    if data.feature_names is None:
+        return leading + [f"x{at}" for at in range(data.X.shape[1])]
+    return leading + [str(name) for name in data.feature_names]
+
+
+def _parts(data: Dataset) -> Iterator[list[Array]]:
+    leading = [values for values in (data.ids, data.labels) if values is not None]
+    if not data.X.shape[0]:
+        yield [*leading, np.empty(data.X.shape, data.X.dtype)]
+    size = max(1, _PART_BYTES // (data.X.shape[1] * data.X.dtype.itemsize))
+    for rows, block in regrouped(dense_blocks(data.X), size):
+        yield [*(values[rows] for values in leading), block]

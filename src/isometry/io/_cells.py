@@ -1,0 +1,97 @@
+"""What the text of a table's cell means."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from enum import Enum
+
+_MISSING = frozenset(
+    ["", "na", "n/a", "nan", "-nan", "+nan", "null", "none", "<na>", "?", ".", "#n/a"]
+)
+_SPECIAL = {"true": 1.0, "false": 0.0} | {
+    sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
+}
+_PLAIN = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_WRITTEN = {
+    mark: re.compile(
+        rf"[+-]?(([0-9]+|[1-9][0-9]{{0,2}}([{group} '’][0-9]{{3}})+)([{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+)([eEdD][+-]?[0-9]+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+# Amounts such as $12, 5% and (7.5) are not taken as numbers, but must not pass for names either.
+_AMOUNT = re.compile(r"[(<>~]?[+-]?[$€£¥]? ?[+-]?[0-9][0-9.,' ]*[%$€£¥]?[)-]?")
+_DATE_OR_VERSION = re.compile(r"[0-9]+(\.[0-9]+){2,}")
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+
+
+class Kind(Enum):
+    """What a cell or a column holds."""
+
+    MISSING = "missing"
+    NUMBER = "number"
+    TEXT = "text"
+
+
+def kind_of(cell: str) -> Kind:
+    """Classify a cell, whichever decimal mark it uses."""
+    if _PLAIN.fullmatch(cell):
+        return Kind.NUMBER
+    text = _tidy(cell)
+    if text.lower() in _MISSING:
+        return Kind.MISSING
+    if text.lower() in _SPECIAL or any(form.fullmatch(text) for form in _WRITTEN.values()):
+        return Kind.NUMBER
+    amount = _AMOUNT.fullmatch(text) and not _DATE_OR_VERSION.fullmatch(text)
+    return Kind.NUMBER if amount else Kind.TEXT
+
+
+def column_kind(cells: Iterable[str]) -> Kind:
+    """Classify a column by most of its cells, so that a stray word does not hide its numbers."""
+    kinds = [kind_of(cell) for cell in cells]
+    numbers, words = kinds.count(Kind.NUMBER), kinds.count(Kind.TEXT)
+    return Kind.TEXT if words > numbers else Kind.NUMBER if numbers else Kind.MISSING
+
+
+def parse_number(cell: str, decimal: str | None) -> float | None:
+    """Return the value of a cell: NaN if it is missing, and None if it is no number.
+
+    With no `decimal` mark known, a point is taken as one and a comma is not understood.
+
+    >>> parse_number("1.234,5", ","), parse_number("1,234.5", "."), parse_number("1,234", None)
+    (1234.5, 1234.5, None)
+    """
+    text = _tidy(cell).lower()
+    if text in _MISSING:
+        return math.nan
+    if text in _SPECIAL:
+        return _SPECIAL[text]
+    mark = decimal or "."
+    if not _WRITTEN[mark].fullmatch(text) or (decimal is None and "," in text):
+        return None
+    digits = re.sub(rf"[^0-9ed+{mark}-]", "", text)
+    return float(digits.replace(",", ".").replace("d", "e"))
+
+
+def escaped(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + text if _FORMULA.match(text) and not _PLAIN.fullmatch(text) else text
+
+
+def as_text(cell: str) -> str:
+    """Return a cell's text, without padding or the apostrophe that `escaped` adds."""
+    text = cell.strip().strip("\0")
+    return text[1:] if text.startswith("'") and escaped(text[1:]) == text else text
+
+
+def _tidy(cell: str) -> str:
+    if not cell.isascii():
+        # Only wide forms and spaces: full compatibility folding would read 10² as 102.
+        cell = "".join(
+            unicodedata.normalize("NFKC", char)
+            if unicodedata.decomposition(char).startswith(("<wide>", "<noBreak>")) or char.isspace()
+            else char
+            for char in cell
+        ).replace("\N{MINUS SIGN}", "-")
+    return cell.strip()

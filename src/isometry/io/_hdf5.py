@@ -1,0 +1,91 @@
+"""HDF5 files, including AnnData's .h5ad."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from isometry._common.optional import require
+from isometry.io._dataset import Dataset, named
+from isometry.io._guards import RefusalError, check_expansion, parsing, require_room
+from isometry.io._options import Options
+from isometry.io._stored import dense_blocks
+from isometry.io._trees import Tree, read_tree
+
+
+class Hdf5Tree(Tree):
+    """An open HDF5 file. Nothing outside it is read."""
+
+    def children(self, group: Any) -> Iterator[tuple[str, Any]]:
+        h5py = _h5py()
+        for name in group:
+            if not isinstance(group.get(name, getlink=True), h5py.ExternalLink):
+                node = group.get(name)
+                if isinstance(node, h5py.Group | h5py.Dataset):
+                    yield name, node
+
+    def lazy(self, array: Any) -> Any:
+        if array.external or array.is_virtual or array.file != self.root:
+            raise RefusalError(
+                f"{array.name} in {self.path} keeps its values in other files, which are not "
+                "followed. Name one of those files, or copy the values into this one."
+            )
+        itemsize = array.dtype.itemsize
+        check_expansion(self.path, self.path.stat().st_size, math.prod(array.shape) * itemsize)
+        if array.chunks:
+            require_room(self.path, array.chunks, math.prod(array.chunks) * itemsize)
+        return _Reopened(self.path.absolute(), array)
+
+    def load(self, array: Any) -> Any:
+        self.lazy(array)
+        require_room(self.path, array.shape, math.prod(array.shape) * array.dtype.itemsize)
+        return array[...]
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[Hdf5Tree]:
+    """Open a file for reading."""
+    h5py = _h5py()
+    with parsing(path, "HDF5"), h5py.File(path, "r") as file:
+        yield Hdf5Tree(path, file)
+
+
+def read_hdf5(path: Path, options: Options) -> Dataset:
+    """Open one matrix of a file."""
+    with open_hdf5(path) as tree:
+        return read_tree(tree, options)
+
+
+def write_hdf5(path: Path, data: Dataset, shape: tuple[int, ...]) -> None:
+    """Write the datasets X, ids, labels and feature_names."""
+    h5py = _h5py()
+    # Through a Python file, a full disk is an ordinary OSError.
+    with path.open("w+b") as target, h5py.File(target, "w") as file:
+        for role, values in named(data):
+            if values.dtype.kind in "UO":
+                texts = [
+                    text.encode(errors="backslashreplace").replace(b"\0", b"") for text in values
+                ]
+                file.create_dataset(role, data=texts, dtype=h5py.string_dtype())
+            else:
+                file[role] = values
+        X = file.create_dataset("X", shape, data.X.dtype)
+        for rows, block in dense_blocks(data.X):
+            X[rows] = block.reshape(-1, *shape[1:])
+
+
+class _Reopened:
+    """A dataset that opens its file for each slice, so that it can be sent to other processes."""
+
+    def __init__(self, path: Path, array: Any) -> None:
+        self.path, self.name = path, array.name
+        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunks
+
+    def __getitem__(self, where: Any) -> Any:
+        with _h5py().File(self.path, "r") as file:
+            return file[self.name][where]
+
+
+def _h5py() -> Any:
+    return require("h5py", extra="formats", purpose="HDF5")

@@ -1,0 +1,94 @@
+"""NumPy's .npy files."""
+
+import math
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from isometry._common.arrays import Array
+from isometry._common.memory import format_bytes
+from isometry.io._dataset import Dataset
+from isometry.io._guards import RefusalError, damaged, dimensions, parsing
+from isometry.io._options import Options
+from isometry.io._stored import Reversed, dense_blocks
+
+_KIND = "a NumPy array"
+# A slice of the last axis takes a read for every line, so it is worth making long.
+_LINE_ITEMS = 2**14
+
+
+def read_header(file: IO[bytes], size: int, path: Path) -> tuple[tuple[int, ...], bool, Any]:
+    """Return the shape, column-major flag and type, if `size` bytes can hold such an array."""
+    with parsing(path, _KIND):
+        old = npy.read_magic(file) == (1, 0)
+        header = npy.read_array_header_1_0(file) if old else npy.read_array_header_2_0(file)
+    shape, _, dtype = header
+    claimed, held = math.prod(shape) * dtype.itemsize, size - file.tell()
+    if min(shape, default=0) < 0 or (claimed > held and not dtype.hasobject):
+        cause = (
+            f"its header claims {dimensions(shape)} values, but only {format_bytes(held)} follow"
+        )
+        raise damaged(path, _KIND, cause)
+    return header
+
+
+def refuse_objects(path: Path) -> RefusalError:
+    """Make the error for an array that only pickle could load."""
+    return RefusalError(
+        f"{path} holds pickled Python objects, which are never loaded because they can run code. "
+        "Save an array of numbers or of strings, as in np.save(name, array.astype(float))."
+    )
+
+
+def read_npy(path: Path, options: Options) -> Dataset:
+    """Open an array of any shape."""
+    with path.open("rb") as file:
+        shape, column_major, dtype = read_header(file, path.stat().st_size, path)
+        offset = file.tell()
+    if dtype.hasobject:
+        raise refuse_objects(path)
+    if column_major:
+        return Dataset(Reversed(_RawArray(path, offset, shape[::-1], dtype)))
+    return Dataset(_RawArray(path, offset, shape or (1,), dtype))
+
+
+def write_npy(path: Path, data: Dataset, shape: tuple[int, ...]) -> None:
+    """Write the numbers alone: the format has no place for names."""
+    X = data.X
+    header = {"descr": npy.dtype_to_descr(X.dtype), "fortran_order": False, "shape": shape}
+    with path.open("wb") as file:
+        npy.write_array_header_1_0(file, header)
+        for _, block in dense_blocks(X):
+            file.write(np.ascontiguousarray(block, X.dtype).data)
+
+
+class _RawArray:
+    """A C-ordered array in a file, sliced along its first or its last axis.
+
+    It is read, not mapped: mapped pages count as resident memory, and crash if the file shrinks.
+    """
+
+    def __init__(self, path: Path, offset: int, shape: tuple[int, ...], dtype: Any) -> None:
+        self.path, self.offset, self.shape, self.dtype = path.absolute(), offset, shape, dtype
+        self.chunks = (1, *shape[1:-1], _LINE_ITEMS)[: len(shape)]
+
+    def __getitem__(self, where: tuple[slice, ...]) -> Array:
+        runs = [range(size)[run] for size, run in zip(self.shape, where, strict=True)]
+        block = np.empty([len(run) for run in runs], self.dtype)
+        with self.path.open("rb", buffering=0) as file:
+            if block.shape[1:] == self.shape[1:]:
+                self._fill(file, block, runs[0].start * math.prod(self.shape[1:]))
+            else:
+                for line, piece in enumerate(block.reshape(-1, block.shape[-1])):
+                    self._fill(file, piece, line * self.shape[-1] + runs[-1].start)
+        return block
+
+    def _fill(self, file: Any, block: Array, position: int) -> None:
+        file.seek(self.offset + position * self.dtype.itemsize)
+        rest = block.reshape(-1).view(np.uint8)
+        while rest.size:
+            if not (count := file.readinto(rest)):
+                raise damaged(self.path, _KIND, "it ends early")
+            rest = rest[count:]

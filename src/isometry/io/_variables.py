@@ -1,0 +1,127 @@
+"""Choose the matrix, its ids and its labels among the variables of a file."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isometry._common.arrays import Array, dense
+from isometry.io._dataset import Dataset
+from isometry.io._guards import RefusalError, dimensions, listing, quoted
+from isometry.io._names import as_names
+from isometry.io._options import Options
+from isometry.io._stored import Stored, StoredArray, as_stored
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A named part of a file, not read until it is opened."""
+
+    shape: tuple[int, ...]
+    holds_numbers: bool
+    # Gives an array, something that takes slices, a sound sparse matrix, a Stored or a Dataset.
+    open: Callable[[], Any]
+
+
+def loaded(array: Any) -> Variable:
+    """Describe an array that is in memory."""
+    return Variable(array.shape, array.dtype.kind in "biufc", lambda: array)
+
+
+def choose(path: Path, variables: Mapping[str, Variable], options: Options) -> Dataset:
+    """Open the variable that `key` names or the only matrix, with the names that go with it."""
+    key = _matrix_name(path, variables, options)
+    opened = variables[key].open()
+    data = opened if isinstance(opened, Dataset) else Dataset(opened)
+    X = as_stored(data.X, path)
+    notes = [f"variable {quoted(key)}"] if len(variables) > 1 else []
+    n_rows, n_columns = X.shape
+    if options.transpose:
+        n_rows, n_columns = X.transposed().shape if isinstance(X, StoredArray) else X.shape[::-1]
+
+    found: dict[str, Any] = {}
+    for role, given, length in (
+        ("ids", options.ids, n_rows),
+        ("labels", options.labels, n_rows),
+        ("feature_names", None, n_columns),
+    ):
+        name = find_variable(variables, given or role, beside=key)
+        if name is None or name == key:
+            continue
+        shape = variables[name].shape
+        if math.prod(shape) == length == max(shape, default=1):
+            found[role] = vector(variables[name], path)
+            notes += [f"{role} from {quoted(name)}"] if role != "feature_names" else []
+        elif given is not None:
+            hint = " If the samples are columns, pass --transpose." * (n_columns in shape)
+            raise RefusalError(
+                f"{quoted(name)} in {path} is {dimensions(shape)}, but --{role} needs one value "
+                f"for each of the {n_rows:,} rows.{hint}"
+            )
+    for role, given in (("ids", options.ids), ("labels", options.labels)):
+        is_column = re.fullmatch(r"-?\d+|first|last", given or "") or (
+            given in found.get("feature_names", np.array([])).tolist()
+        )
+        if given is not None and role not in found and opened is not data and not is_column:
+            vectors = [name for name, item in variables.items() if math.prod(item.shape) == n_rows]
+            raise RefusalError(
+                f"--{role} {quoted(given)} is neither a variable of {path} nor a file. "
+                f"Variables with a value for each row: {listing(vectors, 12) or 'none'}."
+            )
+    if options.transpose:  # The turn, which comes later, swaps these back.
+        swap = {"ids": "feature_names", "feature_names": "ids"}
+        found = {swap.get(role, role): values for role, values in found.items()}
+    return replace(data, X=X, notes=(*notes, *data.notes), **found)
+
+
+def find_variable(variables: Mapping[str, Variable], wanted: str, beside: str = "") -> str | None:
+    """Find a name, however its levels are separated: obj.X, obj/X, /obj/X or obj$X."""
+    if wanted in variables and "." not in _dotted(beside):
+        return wanted
+    names = {_dotted(name): name for name in variables}
+    sibling = f"{_dotted(beside).rpartition('.')[0]}.{_dotted(wanted)}"
+    return names.get(sibling) or names.get(_dotted(wanted))
+
+
+def vector(variable: Variable, path: Path) -> Array:
+    """Read a variable as ids or labels."""
+    values = variable.open()
+    values = values.X if isinstance(values, Dataset) else values
+    if isinstance(values, Stored) or variable.holds_numbers:
+        values = dense(as_stored(values, path).load())
+    return as_names(values if isinstance(values, np.ndarray) else values[...])
+
+
+def _matrix_name(path: Path, variables: Mapping[str, Variable], options: Options) -> str:
+    numbers = {name: item.shape for name, item in variables.items() if item.holds_numbers}
+    matrices = [name for name, shape in numbers.items() if sum(size > 1 for size in shape) > 1]
+    choices = matrices or [
+        name for name in numbers if name not in ("ids", "labels", options.labels)
+    ]
+    offer = listing((f"{name} ({dimensions(numbers[name])})" for name in choices), 12) or "none"
+    if options.key is not None:
+        name = find_variable(variables, options.key)
+        if name is None or name not in numbers:
+            fault = "is not in" if name is None else "is not an array of numbers in"
+            raise RefusalError(
+                f"--key {quoted(options.key)} {fault} {path}. Its matrices: {offer}."
+            )
+        return name
+    if "X" in numbers and ("X" in matrices or not matrices):
+        return "X"
+    if len(choices) == 1:
+        return choices[0]
+    if not choices:
+        raise RefusalError(
+            f"{path} holds no array of numbers (its variables: {listing(variables) or 'none'}). "
+            "Save the data as a plain numeric matrix."
+        )
+    raise RefusalError(f"{path} holds several matrices. Choose one with --key: {offer}.")
+
+
+def _dotted(name: str) -> str:
+    return re.sub(r"[/$@]", ".", name).strip(".")
