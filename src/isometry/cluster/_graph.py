@@ -1,0 +1,93 @@
+"""Keep the strongest links of each row."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from isometry._common.arrays import Array, Matrix, row_blocks
+from isometry._common.parameters import check_integer, is_auto
+from isometry.cluster._problem import Links, Problem
+from isometry.geometry._fit import unit_rows
+
+SCORE_BLOCK_BYTES = 2**27
+NEIGHBOR_COUNTS = (4, 8, 12)
+# Keeps a share of the weight on links that tie with the first one left out.
+_TIE_WEIGHT = 1e-4
+
+
+def neighbor_counts(n_neighbors: int | str, problem: Problem) -> list[int]:
+    """Return the numbers of links to try, ascending."""
+    n = len(problem.rows)
+    if not is_auto(n_neighbors):
+        return [min(check_integer("n_neighbors", n_neighbors), n - 1)]
+    others_in_cluster = max(1, n // problem.n_clusters - 1)
+    return sorted({min(count, others_in_cluster) for count in NEIGHBOR_COUNTS})
+
+
+def strongest(scores: Array, count: int) -> tuple[Array, Array]:
+    """Return the columns and values of the `count` largest scores in each row, descending."""
+    n_rows, n = scores.shape
+    count = min(count, n)
+    depth = math.isqrt(n // count) // 2
+    if depth < 4:
+        columns = np.argpartition(scores, n - count, axis=1)[:, n - count :]
+    else:
+        # The winners lie in the groups with the largest maxima, which one fast pass finds.
+        width = n // depth
+        peaks = scores[:, : depth * width].reshape(n_rows, depth, width).max(axis=1)
+        groups = np.argpartition(peaks, width - count, axis=1)[:, width - count :]
+        grouped = (groups[:, :, None] + width * np.arange(depth)).reshape(n_rows, -1)
+        columns = np.hstack([grouped, np.tile(np.arange(depth * width, n), (n_rows, 1))])
+    values = np.take_along_axis(scores, columns, axis=1)
+    order = np.argsort(-values, axis=1)[:, :count]
+    return np.take_along_axis(columns, order, axis=1), np.take_along_axis(values, order, axis=1)
+
+
+def nearest_directions(directions: Array, count: int) -> tuple[Array, Array]:
+    """Return the `count` other rows with the largest absolute cosine, and those cosines."""
+    directions = np.ascontiguousarray(directions, dtype=np.float32)
+    n = len(directions)
+    blocks = list(row_blocks(n, 4 * n, SCORE_BLOCK_BYTES))
+    buffer = np.empty((blocks[0].stop, n), np.float32)
+    found = []
+    for block in blocks:
+        scores = np.matmul(directions[block], directions.T, out=buffer[: block.stop - block.start])
+        np.abs(scores, out=scores)
+        np.fill_diagonal(scores[:, block], -1)
+        found.append(strongest(scores, min(count, n - 1)))
+    columns, cosines = zip(*found, strict=True)
+    return np.vstack(columns), np.vstack(cosines).astype(np.float64)
+
+
+def sparse_rows(columns: Array, values: Array, n_columns: int | None = None) -> Matrix:
+    """Return the matrix with `values` at `columns` in each row; square by default."""
+    n, count = columns.shape
+    entries = (values.ravel(), columns.ravel(), count * np.arange(n + 1))
+    matrix = sparse.csr_array(entries, shape=(n, n_columns or n), copy=True)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def margin_links(
+    columns: Array, scores: Array, counts: list[int], settings: dict[str, Any], **solver: Any
+) -> Iterator[Links]:
+    """Propose links weighted by their lead over the first one left out, for each count.
+
+    A doubtful link then weighs next to nothing, whichever side of the cut-off it falls on.
+    """
+    for count in counts:
+        kept = scores[:, :count]
+        cutoff = scores[:, count, None] if count < scores.shape[1] else 0
+        weights = unit_rows(kept - (1 - _TIE_WEIGHT) * cutoff)
+        chosen = {**settings, "n_neighbors": count}
+        yield Links(sparse_rows(columns[:, :count], weights), chosen, **solver)
+
+
+def coefficient_links(C: Matrix, settings: dict[str, Any], **solver: Any) -> Links:
+    """Propose the links of sparse coefficients, with each row scaled to a peak of 1."""
+    peaks = abs(C).max(axis=1).toarray().ravel()
+    weights = sparse.diags_array(1 / np.where(peaks > 0, peaks, 1)) @ C
+    return Links(weights, settings, C, **solver)

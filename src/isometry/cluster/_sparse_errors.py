@@ -1,0 +1,70 @@
+"""Sparse self-representation under an absolute loss, by ADMM."""
+
+import numpy as np
+from scipy import sparse
+
+from isometry._common.arrays import Array
+from isometry._common.memory import require_memory
+from isometry._common.parameters import check_fraction, check_integer, check_positive, is_auto
+from isometry.cluster._graph import coefficient_links
+from isometry.cluster._problem import Links, Problem
+
+# Elhamifar and Vidal's setting: the penalty is this share of a row's own absolute sum.
+_PENALTY_SHARE = 1 / 20
+_RELAXATION = 1.7
+_CHECK_EVERY = 10
+_SINGLE_PRECISION_TOL = 1e-4
+RC, RE = 30.0, 30.0
+
+
+def sparse_error_links(problem: Problem, penalty: float | str, max_iter: int, tol: float) -> Links:
+    """Minimise ``‖x_i - Xᵀc‖₁ + penalty ‖c‖₁`` for all rows at once."""
+    max_iter, tol = check_integer("max_iter", max_iter), check_fraction("tol", tol)
+    require_memory(64 * problem.rows.size, "SSC with sparse errors", "Use fewer rows or columns.")
+    X = problem.rows.astype(np.float32 if tol >= _SINGLE_PRECISION_TOL else np.float64)
+    row_sum = float(np.abs(X).sum(axis=1).mean())
+    penalty = _PENALTY_SHARE * row_sum if is_auto(penalty) else check_positive("penalty", penalty)
+    C, n_iter, converged = _admm(X, penalty, row_sum, problem.affine, max_iter, tol)
+    return coefficient_links(
+        sparse.csr_array(C, dtype=np.float64),
+        {"penalty": penalty},
+        n_iter=n_iter,
+        converged=converged,
+    )
+
+
+def _admm(
+    X: Array, penalty: float, row_sum: float, affine: bool, max_iter: int, tol: float
+) -> tuple[Array, int, bool]:
+    """Split the problem as A = C and A X = F, with C sparse and X - F sparse."""
+    n, d = X.shape
+    # Each threshold is a fixed share of the typical size of what it shrinks.
+    c_threshold, e_threshold = 1 / RC, row_sum / d / RE
+    balance = c_threshold / (penalty * e_threshold)
+    wide = X.astype(np.float64)
+    inverse = np.linalg.inv(np.eye(n) + balance * wide @ wide.T)
+    pushback = (balance * wide.T @ inverse).astype(X.dtype)
+    spread = (inverse.sum(axis=0) / inverse.sum()).astype(X.dtype)
+    del wide, inverse
+    C, C_dual = np.zeros((n, n), X.dtype), np.zeros((n, n), X.dtype)
+    F, F_dual = np.zeros_like(X), np.zeros_like(X)
+    for n_iter in range(1, max_iter + 1):
+        A = C - C_dual
+        A += (F - F_dual - A @ X) @ pushback
+        if affine:
+            A += np.outer(1 - A.sum(axis=1), spread)
+        fitted = A @ X
+        C_dual += _RELAXATION * A + (1 - _RELAXATION) * C
+        F_dual += _RELAXATION * fitted + (1 - _RELAXATION) * F
+        previous = C, F
+        C = C_dual - np.clip(C_dual, -c_threshold, c_threshold)
+        np.fill_diagonal(C, 0)
+        C_dual -= C
+        F = F_dual + np.clip(X - F_dual, -e_threshold, e_threshold)
+        F_dual -= F
+        if n_iter % _CHECK_EVERY == 0:
+            gaps = (A - C, fitted - F), (C - previous[0], F - previous[1])
+            errors = [np.linalg.norm(c) ** 2 + balance * np.linalg.norm(f) ** 2 for c, f in gaps]
+            if max(errors) <= tol**2 * n * (1 + balance):
+                return C, n_iter, True
+    return C, max_iter, False
