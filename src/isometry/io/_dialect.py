@@ -8,7 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TypeAlias
 
-from isometry.io._cells import Kind, kind_of
+from isometry.io._cells import Kind, kind_of, parse_number
 from isometry.io._options import Options
 from isometry.io._streams import read_lines
 
@@ -19,7 +19,8 @@ SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", "::")
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": SPACES, "whitespace": SPACES}
 _DECLARATION = re.compile(r'"?sep=(.)"?\n?')
-_SAMPLE_LINES = 100
+_QUOTED = re.compile(r'(?<![^\s,;|])"[^"]*+(""[^"]*+)*+"')
+_SAMPLE_LINES = 200
 _SAMPLE_CHARS = 4000
 
 
@@ -27,12 +28,11 @@ def find_delimiter(path: Path, options: Options) -> str:
     """Return the delimiter that was given, that the file declares, or that best splits it."""
     if options.delimiter is not None:
         return _SPELLED.get(options.delimiter, options.delimiter)
-    filled = (line for line in read_lines(path, options.encoding) if not line.isspace())
-    lines = [line[:_SAMPLE_CHARS] for line in islice(filled, _SAMPLE_LINES)]
+    lines = _sample(path, options.encoding)
     if lines and (declared := _DECLARATION.fullmatch(lines[0])):
         return declared[1]
     lines = [line for line in lines if not line.startswith(("#", "```"))] or lines
-    lines = lines[len(lines) // 2 :][-10:]  # Titles and headers come first.
+    top, lines = lines[:10], lines[len(lines) // 2 :][-10:]  # Titles and headers come first.
     bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
     present = [mark for mark in _DELIMITERS if 2 * sum(mark in line for line in bare) > len(bare)]
     if options.decimal == "," and "," in present and not any('"' in line for line in lines):
@@ -44,6 +44,8 @@ def find_delimiter(path: Path, options: Options) -> str:
         return SPACES if spaced_digits else "\t"
     if spaced_digits and not fits[best][0] and best != ",":
         return SPACES
+    if best == "\t" and any(map(_mixes_tabs_and_spaces, top + lines)):
+        return SPACES if _fit(top + lines, SPACES)[1] == len(top + lines) else best
     return SPACES if best == "," and all(map(_has_decimal_commas, lines)) else best
 
 
@@ -62,6 +64,17 @@ def read_rows(path: Path, delimiter: str, encoding: str | None) -> Iterator[Row]
             ) from None
         if any(map(str.strip, cells)):
             yield number, cells
+
+
+def _sample(path: Path, encoding: str | None) -> list[str]:
+    """Return the start of each of the first rows, on one line."""
+    text = ""
+    for count, line in enumerate(islice(read_lines(path, encoding), _SAMPLE_LINES), 1):
+        text += line
+        if count >= 10 and len(text) > _SAMPLE_LINES * _SAMPLE_CHARS:
+            break
+    text = _QUOTED.sub(lambda found: found[0].replace("\n", " "), text)
+    return [line[:_SAMPLE_CHARS] for line in text.split("\n") if line.strip()]
 
 
 def _split(line: str, delimiter: str, more: Iterable[str] = ()) -> list[str]:
@@ -83,6 +96,11 @@ def _fit(lines: list[str], delimiter: str) -> tuple[int, int]:
     rows = [_split(line, delimiter) for line in lines]
     digits = sum(len(cell.strip()) for row in rows for cell in row if kind_of(cell) is Kind.NUMBER)
     return digits, max(Counter(map(len, rows)).values(), default=0)
+
+
+def _mixes_tabs_and_spaces(line: str) -> bool:
+    cells = (cell.split() for cell in line.split("\t") if parse_number(cell, ".") is None)
+    return any(len(words) > 1 and {*map(kind_of, words)} == {Kind.NUMBER} for words in cells)
 
 
 def _has_decimal_commas(line: str) -> bool:

@@ -1,7 +1,6 @@
 """The formats that can be read, and how a file's format is recognised."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -29,9 +28,8 @@ class Format:
         """Call the reader."""
         options.refuse_unused(self.options.split(), path, self.title)
         module, function = self.reader.split(".")
-        read: Callable[[Path, Options], Dataset]
-        read = getattr(import_module(f"isometry.io.{module}"), function)
-        return read(path, options)
+        data: Dataset = getattr(import_module(f"isometry.io.{module}"), function)(path, options)
+        return data
 
 
 _TABLE = "ids drop header decimal"

@@ -23,7 +23,7 @@ def read_gct(path: Path, options: Options) -> Dataset:
     sizes = " ".join(top[1]).split() if n_sizes else []
     if len(sizes) != n_sizes or not all(size.isdecimal() for size in sizes):
         raise damaged(path, "GCT", "it does not start with #1.2 or #1.3 and then its sizes")
-    n_genes, n_samples, n_gene_notes, n_sample_notes = map(int, [*sizes, 1, 0][:4])
+    n_genes, n_samples, n_gene_notes, n_sample_notes = map(int, [*sizes, "1", "0"][:4])
     if len(top[2]) != 1 + n_gene_notes + n_samples:
         raise damaged(path, "GCT", f"it claims {n_samples:,} samples, but its header has others")
     samples = list(range(1 + n_gene_notes, len(top[2])))

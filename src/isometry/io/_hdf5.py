@@ -1,6 +1,8 @@
 """HDF5 files, including AnnData's .h5ad."""
 
+import io
 import math
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,7 +49,7 @@ class Hdf5Tree(Tree):
 def open_hdf5(path: Path) -> Iterator[Hdf5Tree]:
     """Open a file for reading."""
     h5py = _h5py()
-    with parsing(path, "HDF5"), h5py.File(path, "r") as file:
+    with parsing(path, "HDF5"), _HeapChecked(path) as source, h5py.File(source, "r") as file:
         yield Hdf5Tree(path, file)
 
 
@@ -73,6 +75,26 @@ def write_hdf5(path: Path, data: Dataset, shape: tuple[int, ...]) -> None:
         X = file.create_dataset("X", shape, data.X.dtype)
         for rows, block in dense_blocks(data.X):
             X[rows] = block.reshape(-1, *shape[1:])
+
+
+class _HeapChecked(io.FileIO):
+    """A file that checks each heap of strings as it is read: HDF5 loops for ever on a bad one."""
+
+    def readinto(self, buffer: Any) -> int:
+        start = self.tell()
+        count = super().readinto(buffer) or 0
+        head = bytes(buffer[:16])
+        if count >= 16 and head.startswith(b"GCOL\x01"):
+            at, end = start + 16, start + int.from_bytes(head[8:], "little")
+            while at + 16 <= end:
+                self.seek(at)
+                index, size = struct.unpack("<H6xQ", self.read(16))
+                step = 16 + size + -size % 8 if index else size
+                if not 0 < step <= end - at:
+                    raise ValueError("its store of strings is damaged")
+                at += step
+            self.seek(start + count)
+        return count
 
 
 class _Reopened:

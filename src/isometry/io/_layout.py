@@ -203,7 +203,7 @@ class _Judge:
         shift = len(cells) == self.width - 1
         texts = [cells[at - shift] for at in self.numeric if 0 <= at - shift < len(cells)]
         values = np.array([parse_number(text.replace(",", "."), ".") for text in texts], float)
-        return values[np.abs(values) < 1e300]
+        return np.compress(np.abs(values) < 1e300, values)
 
 
 def _head(rows: Iterable[Row]) -> list[Row]:

@@ -23,7 +23,7 @@ _MOST_DEPTH = 50
 def checked_copy(path: Path) -> tuple[io.BytesIO, bool]:
     """Return the file decompressed, and whether it holds complex numbers."""
     content = memoryview(read_bytes(path))
-    order = "<" if content[126:128] == b"IM" else ">"
+    order = "<" if bytes(content[126:128]) == b"IM" else ">"
     copy, has_complex = io.BytesIO(), False
     copy.write(content[:_HEADER_BYTES])
     for kind, body in _elements(content[_HEADER_BYTES:], order, padded=False):

@@ -1,6 +1,7 @@
 """Matrix Market files."""
 
 import io
+import re
 from pathlib import Path
 
 from scipy import sparse
@@ -13,6 +14,16 @@ from isometry.io._sparse import sound
 from isometry.io._streams import read_bytes
 
 _KIND = "Matrix Market"
+_WHOLE = rb"[+-]?+\d++"
+_REAL = rb"[+-]?+(?:[\d]*+\.?+\d*+(?<=[\d.])(?:[eEdD][+-]?+\d++)?+|(?i:nan|inf(?:inity)?+))"
+_VALUES = {
+    "pattern": [],
+    "integer": [_WHOLE],
+    "unsigned-integer": [_WHOLE],
+    "complex": [_REAL, _REAL],
+}
+_HEADER = re.compile(rb"(?:\s*+%[^\n]*+\n)*+\s*+[^\n]*+\n")
+_FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 
 
 def read_mtx(path: Path, options: Options) -> Dataset:
@@ -22,15 +33,28 @@ def read_mtx(path: Path, options: Options) -> Dataset:
     if b"\0" in text:
         raise damaged(path, _KIND, "it is not text")
     with parsing(path, _KIND):
-        n_rows, n_columns, n_entries, form, _, symmetry = mminfo(io.BytesIO(text))
+        n_rows, n_columns, n_entries, form, field, symmetry = mminfo(io.BytesIO(text))
         if form == "array":
-            n_entries = n_rows * n_columns if symmetry == "general" else n_rows * (n_rows - 1) // 2
+            diagonal = -n_rows if symmetry == "skew-symmetric" else n_rows
+            n_entries = n_rows * n_columns if symmetry == "general" else (n_rows**2 + diagonal) // 2
         if symmetry != "general" and n_rows != n_columns:
             raise damaged(path, _KIND, f"it claims to be {symmetry}, but is not square")
         if 2 * n_entries > len(text) or min(n_rows, n_columns) < 1:
             cause = f"it does not hold the {dimensions((n_rows, n_columns))} matrix that it claims"
             raise damaged(path, _KIND, cause)
     require_room(path, (n_rows, n_columns), 32 * n_entries)
+    entry = [_WHOLE] * (0 if form == "array" else 2) + _VALUES.get(field, [_REAL])
     with parsing(path, _KIND):
-        X = mmread(io.BytesIO(text))
+        X = mmread(io.BytesIO(_checked(text, entry)))
     return Dataset(sound(X, path) if sparse.issparse(X) else X)
+
+
+def _checked(text: bytes, entry: list[bytes]) -> bytes:
+    """Refuse lines that SciPy would read only in part, such as 1,5 as 1."""
+    start = header.end() if (header := _HEADER.match(text)) else 0
+    lines = re.compile(rb"(?:\s*+%s[ \t\r]*+\n)*+\s*+" % rb"[ \t]++".join(entry))
+    end = found.end() if (found := lines.match(text, start)) else start
+    if end < len(text):
+        number, line = text.count(b"\n", 0, end) + 1, text[end : end + 40].splitlines()[0]
+        raise ValueError(f"line {number} ({line.decode(errors='replace')!r}) is not an entry")
+    return text[:start] + text[start:].translate(_FORTRAN_EXPONENTS)

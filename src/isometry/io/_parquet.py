@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +47,8 @@ def read_parquet(path: Path, options: Options) -> Dataset:
         words = [at for at in columns if at not in numeric]
         # Nested columns can be neither ids nor labels.
         nested = [names[at] for at in words if types.is_nested(kinds[at])]
-        first = next(parts.batches([names[at] for at in words], _SAMPLE_ROWS))
-        texts = {at: [str(item) for item in first[names[at]].to_pylist()] for at in words}
+        sample = parts.first_rows([names[at] for at in words], _SAMPLE_ROWS)
+        texts = {at: [str(row[names[at]]) for row in sample] for at in words}
         if not lists:
             refuse_stray_words(path, names, texts, options)
         marked = (parts.schema.pandas_metadata or {}).get("index_columns", [])
@@ -131,6 +132,10 @@ class _Parts:
                 # Asked for several groups at once, Arrow keeps each in memory until the end.
                 for group in range(part.num_row_groups):
                     yield from part.iter_batches(most, [group], columns, use_threads=False)
+
+    def first_rows(self, columns: list[str], count: int) -> list[dict[str, Any]]:
+        batches = self.batches(columns, count) if columns else ()
+        return list(islice((row for batch in batches for row in batch.to_pylist()), count))
 
     def names(self, column: str) -> Array:
         items = [item for batch in self.batches([column], 2**16) for item in batch[0].to_pylist()]

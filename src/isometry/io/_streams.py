@@ -53,7 +53,7 @@ def is_compressed(path: Path) -> bool:
 
 
 @contextmanager
-def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
+def open_bytes(path: Path) -> Iterator[Any]:
     """Open a file, decompressing it if need be."""
     if decompress := _decompressor(path):
         with decompress(path) as source, io.BufferedReader(_Expanding(source, path), 2**16) as file:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from isometry._common.atomic import PathLike, replacing
-from isometry.io._write import TABLE_KINDS, check_output, column_writer, write
+from isometry.io._write import TABLE_KINDS, check_output, write, write_columns
 
 
 def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:
@@ -21,7 +21,7 @@ def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:
     kind = check_output(path)
     if kind in TABLE_KINDS:
         with replacing(path) as draft:
-            column_writer(kind)(draft, list(arrays), iter([list(arrays.values())]))
+            write_columns(kind, draft, list(arrays), [list(arrays.values())])
         return
     ids = arrays.pop("id", None) if len(arrays) > 1 else None
     labels = arrays.pop("label", None) if len(arrays) > 1 else None

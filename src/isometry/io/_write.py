@@ -1,6 +1,6 @@
 """Write a matrix in the format that its file name asks for."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -83,7 +83,7 @@ def write_dataset(path: PathLike, data: Dataset, shape: tuple[int, ...] | None =
     kind = check_output(path)
     with replacing(path) as draft:
         if kind in TABLE_KINDS:
-            column_writer(kind)(draft, _header(data), _parts(data))
+            write_columns(kind, draft, _header(data), _parts(data))
         else:
             writer = getattr(import_module(f"isometry.io._{kind}"), f"write_{kind}")
             writer(draft, data, shape or data.X.shape)
@@ -106,11 +106,9 @@ def check_output(path: PathLike) -> str:
     return kind
 
 
-def column_writer(kind: str) -> Callable[[Path, Sequence[str], Iterator[list[Array]]], None]:
-    """Return the function that writes a table of this kind."""
-    writer: Callable[..., None]
-    writer = getattr(import_module(f"isometry.io._{kind}"), f"write_{kind}_columns")
-    return writer
+def write_columns(kind: str, path: Path, names: list[str], parts: Iterable[list[Array]]) -> None:
+    """Write a table in parts, each a list of arrays that stand side by side."""
+    getattr(import_module(f"isometry.io._{kind}"), f"write_{kind}_columns")(path, names, parts)
 
 
 def _checked(name: str, values: Any, length: int) -> Array | None:
