@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from spectra import with_spectrum
 
 from isometry import plan
-from isometry.linalg import _lstsq, lstsq
+from isometry.linalg import _lstsq, _problem, lstsq
 
 FORMS = [np.asarray, np.asfortranarray, sparse.csr_array, sparse.csc_matrix, aslinearoperator]
 
@@ -143,6 +143,18 @@ def test_a_tall_sparse_problem_is_sketched_and_stays_sparse(rng):
     assert "sketch" in solution.reason
     assert peak < 8 * 60_000 * 300 / 3
     assert_close(solution.x, x, 1e-14)
+
+
+@pytest.mark.usefixtures("sketched")
+def test_the_number_of_threads_changes_no_digit(rng, monkeypatch):
+    A, B = problem(rng)
+    monkeypatch.setattr(_problem, "_CACHED_BYTES", 5000)
+    answers = []
+    for n_threads in (1, 3):
+        monkeypatch.setattr(_problem, "thread_count", lambda n=n_threads: n)
+        answers.append(lstsq(A, B[:, 0], rng=0).x)
+    assert_array_equal(*answers)
+    assert_close(answers[0], np.linalg.pinv(A) @ B[:, 0], 1e-13)
 
 
 @pytest.mark.usefixtures("sketched")

@@ -52,6 +52,20 @@ def test_fast_decay_is_resolved_down_to_rounding(dtype, n_iter, decay, rng):
     assert_orthonormal(result)
 
 
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("decay", [0.5, 0.95])
+def test_very_wide_rows_start_from_a_sketch_and_stay_accurate(center, dtype, decay, rng):
+    A = with_spectrum((200, 1400), decay ** np.arange(200), rng, dtype)
+    result = svd(A, 30, center=center, n_iter=0, rng=0)
+    A = A - center * A.mean(axis=0, dtype=float)
+    s = np.linalg.svd(A, compute_uv=False)
+    rounding = 50 * float(np.finfo(dtype).eps)
+    assert relative_error(A, result) < 1.05 * np.linalg.norm(s[30:]) / np.linalg.norm(s) + rounding
+    assert result.error == pytest.approx(relative_error(A, result), rel=0.1, abs=rounding)
+    assert_orthonormal(result)
+
+
 def test_complex_diagonal_follows_the_sign_rule():
     for seed in range(3):
         U, s, Vh = svd(np.diag([3j, 2, 1j]), 2, rng=seed)

@@ -12,17 +12,24 @@ from isometry.linalg._operand import adjoint, check_product
 from isometry.linalg._problem import Problem
 
 _BLOCK_BYTES = 2**23
+_CACHED_BYTES = 2**18
 
 
-def solve_directly(problem: Problem) -> tuple[Array, int]:
-    """Return the solution of least norm, and the rank."""
-    R, C = _triangular_form(problem)
-    cutoff = problem.rank_cutoff()
-    if problem.ridge and len(R) == R.shape[1]:
-        R, C = _reduce(*with_ridge_rows(R, C, problem.ridge))
-    elif problem.ridge:
+def solve_directly(problem: Problem) -> tuple[Array, Array, int]:
+    """Return the solution of least norm, the norms of its residuals, and the rank."""
+    R, C, unreachable = _triangular_form(problem)
+    X, rank = _solve_triangular_form(R, C, problem.ridge, problem.rank_cutoff())
+    # SciPy's BLAS, like the rest: waking NumPy's threads would slow the caller's next solve.
+    misfit = linalg.get_blas_funcs("gemm", (R, X))(1, R, X) - C
+    return X, np.hypot(unreachable, column_norms(misfit)), rank
+
+
+def _solve_triangular_form(R: Array, C: Array, ridge: float, cutoff: float) -> tuple[Array, int]:
+    if ridge and len(R) == R.shape[1]:
+        R, C, _ = _reduce(*with_ridge_rows(R, C, ridge))
+    elif ridge:
         U, s, Vh = linalg.svd(R, full_matrices=False, check_finite=False)
-        damped = np.hypot(s, math.sqrt(problem.ridge))
+        damped = np.hypot(s, math.sqrt(ridge))
         gains = np.where(s > cutoff * s[0], s / damped / damped, 0)
         return adjoint(Vh) @ (gains[:, None] * (adjoint(U) @ C)), R.shape[1]
     norms = column_norms(R)
@@ -31,7 +38,7 @@ def solve_directly(problem: Problem) -> tuple[Array, int]:
     if not used.any():
         return X, 0
     if not used.all():
-        R, C = _reduce(R[:, used], C)
+        R, C, _ = _reduce(R[:, used], C)
     # Columns in very different units do not make the rank deficient.
     if len(R) == R.shape[1]:
         s = linalg.svdvals(R / norms[used], check_finite=False)
@@ -56,8 +63,8 @@ def column_norms(X: Array) -> Array:
     return np.asarray(largest * np.linalg.norm(X / largest, axis=0))
 
 
-def _triangular_form(problem: Problem) -> tuple[Array, Array]:
-    """Return R and ``Qᴴ B``, taking in a block of rows at a time."""
+def _triangular_form(problem: Problem) -> tuple[Array, Array, Array]:
+    """Do what `_reduce` does, taking in a block of rows at a time."""
     m, n = problem.A.shape
     row_bytes = n * problem.B.itemsize
     budget = max(_BLOCK_BYTES, 16 * n * row_bytes)
@@ -69,19 +76,24 @@ def _triangular_form(problem: Problem) -> tuple[Array, Array]:
         "For a large sparse matrix that is not tall, use scipy.sparse.linalg.lsmr.",
     )
     R, C = np.empty((0, n), problem.B.dtype), problem.B[:0]
+    unreachable = np.zeros(C.shape[1])
     for rows in row_blocks(m, row_bytes, budget):
-        block = check_product(problem.rows(rows), problem.A)
+        block = problem.rows(rows)
         stacked = np.empty((len(R) + len(block), n), R.dtype, order="F")
-        stacked[: len(R)], stacked[len(R) :] = R, block
-        R, C = _reduce(stacked, np.vstack([C, problem.B[rows]]))
-    return check_product(R, problem.A), C
+        stacked[: len(R)] = R
+        # Turning rows into columns is fast only within the cache.
+        for run in row_blocks(len(block), row_bytes, _CACHED_BYTES):
+            stacked[len(R) :][run] = block[run]
+        R, C, rest = _reduce(stacked, np.vstack([C, problem.B[rows]]))
+        unreachable = np.hypot(unreachable, rest)
+    return check_product(R, problem.A), C, unreachable
 
 
-def _reduce(A: Array, B: Array) -> tuple[Array, Array]:
-    """Return R and ``Qᴴ B`` for ``A = Q R``, overwriting `A`."""
+def _reduce(A: Array, B: Array) -> tuple[Array, Array, Array]:
+    """Return R, ``Qᴴ B`` and the norms of the rest of B, for ``A = Q R``. `A` is overwritten."""
     size = min(A.shape)
     geqrt, gemqrt = linalg.get_lapack_funcs(("geqrt", "gemqrt"), (A, B))
     # The recursive QR is several times faster than geqrf on tall blocks.
-    reflectors, T, _ = geqrt(min(size, 64), A, overwrite_a=True)
+    reflectors, T, _ = geqrt(min(size, 32), A, overwrite_a=True)
     C, _ = gemqrt(reflectors[:, :size], T, B, trans="C" if T.dtype.kind == "c" else "T")
-    return np.triu(reflectors[:size]), C[:size]
+    return np.triu(reflectors[:size]), C[:size], column_norms(C[size:])

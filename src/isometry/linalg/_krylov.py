@@ -5,11 +5,15 @@ import math
 import numpy as np
 
 from isometry._common.arrays import Array
+from isometry._common.seeds import as_seed
 from isometry.linalg._operand import Operand, adjoint, check_product
 from isometry.linalg._thin import extend_basis, in_double, unit_scaled
+from isometry.maps import HashedHadamard
 
 _N_PROBES = 16
 _STANDARD_ERRORS = 4
+_SKETCH_RATIO = 4
+_FEWEST_SKETCHED = 32
 
 
 class KrylovBasis:
@@ -68,12 +72,29 @@ class KrylovBasis:
 
     def _sample(self, block: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return vectors in the range of M, and M times others of unit variance."""
+        # A narrow product costs little more than a read itself, and a sketch must shrink to pay.
+        pays = block >= _FEWEST_SKETCHED and self._long >= 8 * _SKETCH_RATIO * block
+        if pays and self.wide and self._operand.is_plain:
+            return self._sketch(block, as_seed(rng))
         # Uniform numbers serve as well as normal ones, and are several times cheaper.
         noise = rng.random((self._long, block + _N_PROBES), np.finfo(self._operand.dtype).dtype)
         noise -= 0.5
         product = self._times(noise.astype(self._operand.dtype, copy=False))
         check_product(product, self._operand.A)
         return product[:, :block], math.sqrt(12) * product[:, block:]
+
+    def _sketch(self, block: int, seed: int) -> tuple[Array, Array]:
+        """Start from the leading vectors of a far wider sample, which costs only a read of M."""
+        A = self._operand.A
+        wide, probes = (
+            self._operand.centered(check_product((HashedHadamard(shape, seed + n) @ A.T).T, A))
+            for n, shape in enumerate(
+                [(_SKETCH_RATIO * block, self._long), (_N_PROBES, self._long)]
+            )
+        )
+        wide = unit_scaled(wide)[0]
+        leading = np.linalg.eigh(wide.T @ wide)[1][:, : -block - 1 : -1]
+        return wide @ leading, math.sqrt(_N_PROBES) * probes
 
     def _append(self, Q: Array) -> None:
         image = self._adjoint_times(Q)

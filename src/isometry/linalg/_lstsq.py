@@ -108,7 +108,9 @@ def _right_hand_side(b: Any, shape: tuple[int, int]) -> Array:
 def _solve(problem: Problem, max_iter: int, rng: np.random.Generator) -> _Outcome:
     n_rows = _paying_sketch_size(problem)
     if n_rows is None:
-        return _finished(problem, *solve_directly(problem), "Solved by LAPACK's QR factorisation.")
+        X, residual_norms, rank = solve_directly(problem)
+        reason = "Solved by LAPACK's QR factorisation." + _rank_note(rank, len(X))
+        return X, residual_norms, 0, True, reason
     sketch = precondition(problem, n_rows, as_seed(rng))
     X, residual_norms, n_iter, converged, error = refine(problem, sketch, max_iter)
     if converged:
@@ -141,11 +143,8 @@ def _sketch_and_solve(
         f"Solved a {'sample' if kind == 'leverage' else 'sketch'} of {len(SA):,} rows: by estimate "
         f"the squared residual is within {1 + eps:g} times the least."
     )
-    return _finished(problem, *solve_directly(small), reason)
-
-
-def _finished(problem: Problem, X: Array, rank: int, reason: str) -> _Outcome:
-    return X, column_norms(problem.times(X) - problem.B), 0, True, reason + _rank_note(rank, len(X))
+    X, _, rank = solve_directly(small)
+    return X, column_norms(problem.times(X) - problem.B), 0, True, reason + _rank_note(rank, n)
 
 
 def _rank_note(rank: int, n: int) -> str:

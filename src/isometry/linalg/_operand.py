@@ -87,6 +87,11 @@ class Operand:
             product[:, columns] += adjoint(Y[rows]) @ tile
         return adjoint(product)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether `A` is a real array that a map can take as it is."""
+        return isinstance(self.A, np.ndarray) and self.dtype.kind == "f" and self._shift is None
+
     def centered(self, Y: Array) -> Array:
         """Apply ``I - ones / n_rows``, which centres `A` without a pass for its mean."""
         if not self.center:

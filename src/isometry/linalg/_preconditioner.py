@@ -34,7 +34,9 @@ class Preconditioner:
 
 def precondition(problem: Problem, n_rows: int, seed: int) -> Preconditioner:
     """Sketch the problem to `n_rows` rows, and factor the sketch."""
-    SA, SB = problem.sketched(n_rows, seed)
+    # In a roomy sketch, heavy rows hardly ever collide four times over, so fewer signs will do.
+    roomy = n_rows >= max(4000, 16 * problem.A.shape[1])
+    SA, SB = problem.sketched(n_rows, seed, nonzeros=4 if roomy else 8)
     cutoff = problem.rank_cutoff(8 * problem.A.shape[0] / n_rows)
     return _from_gram(SA, SB, problem.ridge, cutoff) or _from_qr(SA, SB, problem.ridge, cutoff)
 

@@ -1,6 +1,8 @@
 """A least-squares problem, and the passes over its matrix that the solvers make."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,12 @@ from scipy.sparse.linalg import LinearOperator
 
 from isometry import maps
 from isometry._common.arrays import Array, Matrix, dense, float_dtype, row_blocks
+from isometry._common.kernels import thread_count
 from isometry._common.memory import require_memory
 from isometry.linalg._operand import check_product
 
-# Large enough for BLAS to use its threads, small enough to be read the second time from cache.
-_CACHED_BYTES = 2**22
+# A run of rows this small is read the second time from cache.
+_CACHED_BYTES = 2**21
 _COLUMN_BLOCK_BYTES = 2**26
 
 
@@ -41,31 +44,41 @@ class Problem:
         growth = max(10 * self.A.shape[1] ** 0.5, 2 * n_summed**0.5)
         return float(max(self.precision, growth * np.finfo(np.float64).eps))
 
-    def row_runs(self) -> Iterator[tuple[slice, Matrix]]:
-        """Yield dense `A` a few rows at a time, and any other `A` whole."""
-        A = self.A
-        if not isinstance(A, np.ndarray) or (A.flags.f_contiguous and A.dtype == self.dtype):
-            yield slice(None), A
-        else:
-            for rows in row_blocks(len(A), A.shape[1] * self.dtype.itemsize, _CACHED_BYTES):
-                yield rows, A[rows].astype(self.dtype, copy=False)
-
     def times(self, X: Array) -> Array:
         """Return ``A @ X``."""
-        return np.vstack([_product(part, X) for _, part in self.row_runs()])
+        return np.vstack(self._over_rows(lambda _, part: _product(part, X), X))
 
     def normal_product(self, X: Array, B: Array | None = None) -> tuple[Array, Array]:
         """Return ``Aᴴ (A X - B) + ridge X`` and the column norms of ``A X - B``, in one pass."""
-        total, squares = self.ridge * X, np.zeros(X.shape[1])
-        for rows, part in self.row_runs():
-            Y = _product(part, X)
-            if B is not None:
-                Y = Y - B[rows]
-                squares += np.linalg.norm(Y, axis=0) ** 2
-            total += _product(part.T, Y.conj()).conj()
-        return total, np.sqrt(squares)
 
-    def sketched(self, n_rows: int, seed: int) -> tuple[Array, Array]:
+        def there_and_back(rows: slice, part: Matrix) -> Array:
+            Y = _product(part, X) if B is None else _product(part, X) - B[rows]
+            return np.vstack([_product(part.T, Y.conj()).conj(), np.sum(Y.conj() * Y, axis=0)])
+
+        total = np.sum(self._over_rows(there_and_back, X), axis=0)
+        return total[:-1] + self.ridge * X, np.sqrt(total[-1].real)
+
+    def _over_rows(self, work: Callable[[slice, Matrix], Array], X: Array) -> list[Array]:
+        """Apply `work` to dense `A` a few rows at a time, and to any other `A` whole."""
+        A = self.A
+        if not isinstance(A, np.ndarray) or (A.flags.f_contiguous and A.dtype == self.dtype):
+            return [work(slice(None), A)]
+
+        def on(runs: list[slice]) -> list[Array]:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return [work(rows, A[rows].astype(self.dtype, copy=False)) for rows in runs]
+
+        budget = _CACHED_BYTES * math.ceil(X.shape[1] / 8)
+        runs = list(row_blocks(len(A), A.shape[1] * self.dtype.itemsize, budget))
+        # BLAS spreads a matrix product over its own threads, but not so small a vector product.
+        n_threads = min(thread_count(), len(runs) // 4) if X.shape[1] == 1 else 1
+        if n_threads <= 1:
+            return on(runs)
+        shares = (runs[share] for share in row_blocks(len(runs), 1, -(-len(runs) // n_threads)))
+        with ThreadPoolExecutor(n_threads) as pool:
+            return [result for results in pool.map(on, shares) for result in results]
+
+    def sketched(self, n_rows: int, seed: int, nonzeros: int = 8) -> tuple[Array, Array]:
         """Return ``S A`` and ``S B`` for a sparse sign map S."""
         m, n = self.A.shape
         require_memory(
@@ -73,7 +86,7 @@ class Problem:
             f"A sketch of {n_rows:,}×{n:,}",
             "With this many columns, use scipy.sparse.linalg.lsmr.",
         )
-        S = maps.SparseSign((n_rows, m), seed=seed, nonzeros=min(8, n_rows))
+        S = maps.SparseSign((n_rows, m), seed=seed, nonzeros=min(nonzeros, n_rows))
         if self.A.dtype == self.dtype and not isinstance(self.A, LinearOperator):
             SA = dense(S @ self.A)
         else:
@@ -100,5 +113,7 @@ class Problem:
 def _product(A: Matrix, X: Array) -> Array:
     if X.dtype.kind == "c" and np.dtype(A.dtype).kind != "c":
         # Saves a complex copy of A, and suits operators that take only real vectors.
-        return np.asarray(A @ np.ascontiguousarray(X).view(np.float64), float, "C").view(X.dtype)
-    return np.asarray(A @ X)
+        parts = _product(A, np.ascontiguousarray(X).view(np.float64))
+        return np.ascontiguousarray(parts, np.float64).view(X.dtype)
+    # Unlike @, dot lets other threads run however short its result.
+    return np.asarray(A.dot(X))

@@ -33,6 +33,8 @@ def refine(problem: Problem, sketch: Preconditioner, max_iter: int) -> Refined:
     previous = np.full(X.shape[1], np.inf)
     # Single-precision answers are rounded from better ones, so that they are right to the end.
     unit = max(_DOUBLE, problem.precision / 100)
+    # LAPACK's own backward error grows with the root of the number of columns.
+    unit *= max(1, math.sqrt(len(X)) / 4)
     while True:
         gradient, residual_norms = problem.normal_product(X, problem.B)
         C = -adjoint(sketch.P) @ check_product(gradient, problem.A)
