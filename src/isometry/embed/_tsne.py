@@ -7,6 +7,7 @@ import numpy as np
 from sklearn import manifold
 
 from isometry._common.arrays import Array
+from isometry._common.kernels import thread_count
 from isometry._common.optional import require
 from isometry._common.parameters import check_choice, check_integer
 from isometry.embed._front import Front, Neighbors
@@ -68,7 +69,7 @@ def _by_opentsne(near: Neighbors, perplexity: float, start: Array, max_iter: int
         early_exaggeration_iter=_EXAGGERATED_STEPS,
         n_iter=max_iter - _EXAGGERATED_STEPS,
         negative_gradient_method="fft" if n >= _FEWEST_FOR_FFT and n_components < 3 else "bh",
-        n_jobs=-1,
+        n_jobs=thread_count(),
     )
     return np.array(model.fit(affinities=joint, initialization=start))
 

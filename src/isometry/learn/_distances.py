@@ -1,4 +1,4 @@
-"""Squared distances between rows: rough ones for all pairs, exact ones for listed pairs."""
+"""Squared distances between rows, for all pairs at once, from inner products."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isometry._common.arrays import Array, Matrix, check_finite, dense, float_dtype, row_blocks
+from isometry._common.arrays import (
+    Array,
+    Matrix,
+    check_finite,
+    dense,
+    float_dtype,
+    row_blocks,
+    take_columns,
+)
 from isometry.linalg._operand import Operand
 
 _SAMPLED_ROWS = 15
@@ -110,19 +118,6 @@ class Rows:
         return np.asarray(np.subtract((1 - rounding) / 2 * self.squares, products, out=products))
 
 
-def pair_squares(A: Matrix, B: Matrix, i: Array, j: Array) -> Array:
-    """Return ``|A[i] - B[j]|²`` for each pair, by subtraction, which is exact for close rows."""
-    dtype = np.result_type(float_dtype(A.dtype), float_dtype(B.dtype))
-    if sparse.issparse(A) and sparse.issparse(B):
-        width = 1 + 8 * (A.nnz // A.shape[0] + B.nnz // B.shape[0]) // 32
-    else:
-        width = A.shape[1]
-    squares = np.empty(len(i))
-    for run in row_blocks(len(i), width * dtype.itemsize, 2**18):
-        squares[run] = _squared_lengths(A[i[run]].astype(dtype, copy=False) - B[j[run]])
-    return squares
-
-
 def used_columns(X: Matrix) -> Array | None:
     """Return the columns that hold an entry, if `X` is sparse and has more columns than entries."""
     return np.unique(X.indices) if sparse.issparse(X) and 0 < X.nnz < X.shape[1] else None
@@ -131,14 +126,12 @@ def used_columns(X: Matrix) -> Array | None:
 def _narrowed(X: Matrix, columns: Array) -> Matrix:
     """Keep `columns`, and fold any others into one more, which keeps distances to indexed rows."""
     check_finite(X)
-    entries = sparse.coo_array(X.astype(float_dtype(X.dtype), copy=False))
-    places = np.searchsorted(columns, entries.col).clip(max=len(columns) - 1)
-    known = columns[places] == entries.col
-    rest = np.zeros(X.shape[0], entries.dtype)
-    np.hypot.at(rest, entries.row[~known], entries.data[~known])
-    kept = (entries.data[known], (entries.row[known], places[known]))
-    parts = [sparse.csr_array(kept, (X.shape[0], len(columns))), sparse.csr_array(rest[:, None])]
-    return sparse.hstack(parts, "csr")
+    X = sparse.csr_array(X.astype(float_dtype(X.dtype), copy=False))
+    entries = X.tocoo()
+    others = ~np.isin(entries.col, columns)
+    rest = np.zeros(X.shape[0], X.dtype)
+    np.hypot.at(rest, entries.row[others], entries.data[others])
+    return sparse.hstack([take_columns(X, columns), sparse.csr_array(rest[:, None])], "csr")
 
 
 def _squared_lengths(X: Matrix) -> Array:

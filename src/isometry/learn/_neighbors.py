@@ -158,7 +158,7 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         if not is_auto(self.sketch_size):
             size = check_integer("sketch_size", self.sketch_size)
             return size if size < d else None
-        size = min(max(d // 8, 256), 768)
+        size = min(max(d // 8, 256), 1024)
         if sparse.issparse(X):
             counts = np.unique(X.indices, return_counts=True)[1].astype(float)
             exact = _SPARSE_COST * float(counts @ counts) / n**2
@@ -179,8 +179,10 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         own = np.sort(np.random.default_rng(seed).choice(n, n_checked, replace=False))
         sample = index[own]
         last = search(index, sample, k, own, None).squares[:, -1:]
-        # A Gaussian map stretches a squared distance by more with probability 1 - recall.
-        self._slack = max(float(chdtri(size, 1 - recall)) / size, 1 + 1 / size)
+        # Only the last few neighbours are near the limit, so each may bear more than its share of
+        # the misses. A Gaussian map stretches a squared distance past the slack with that chance.
+        risk = min((1 - recall) * min((k + 1) / 2, 5), 0.25)
+        self._slack = max(float(chdtri(size, risk)) / size, 1 + 1 / size)
         while True:
             found = search(
                 index, sample, k, own, Screen(self._small, self._small[own], self._slack)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isometry._common.arrays import Array, row_blocks
-from isometry.learn._distances import Rows, pair_squares
+from isometry._common.distances import pair_distances
+from isometry.learn._distances import Rows
 
 # One listed pair costs about as much as this many pairs in a matrix product.
 PAIR_COST = 16
@@ -56,50 +57,81 @@ def search(index: Rows, queries: Rows, k: int, own: Array | None, screen: Screen
     return Found(squares, indices, n_measured)
 
 
-@dataclass(frozen=True)
 class _Ranking:
-    index: Rows
-    queries: Rows
-    k: int
-    skipped: Array | None
-    shared: bool
+    """The search for one block of queries. With `shared`, they are the indexed rows themselves."""
+
+    def __init__(self, index: Rows, queries: Rows, k: int, skipped: Array | None, shared: bool):
+        self._index, self._queries, self._k, self._skipped = index, queries, k, skipped
+        self._shared = shared and index.X.shape[1] >= _WORTH_SHARING
+        self._known_pairs, self._known_squares = np.empty(0, np.intp), np.empty(0)
 
     def run(self, rough: Rows, rough_queries: Rows, slack: float) -> Found | None:
         """Return None if a small copy leaves so many candidates that a full product is cheaper."""
-        n, k = len(self.queries), self.k
+        n, k = len(self._queries), self._k
         unit = float(np.finfo(rough.squares.dtype).eps)
         scores = rough.scores(rough_queries, _PRODUCT_ERROR * unit)
-        if self.skipped is not None:
-            scores[np.arange(n), self.skipped] = np.inf
+        if self._skipped is not None:
+            scores[np.arange(n), self._skipped] = np.inf
+
+        def limits(found: Found) -> Array:
+            reach = slack * (1 - _TIE * unit) * found.squares[:, -1]
+            limit = (reach - (1 - _PRODUCT_ERROR * unit) * rough_queries.squares) / 2
+            return np.where(reach > 0, limit, -np.inf).astype(scores.dtype)
+
         i, j = np.repeat(np.arange(n), k), _smallest(scores, k).ravel()
-        squares = self._measure(i, j)
-
-        reach = slack * (1 - _TIE * unit) * squares.reshape(n, k).max(axis=1)
-        limits = (reach - (1 - _PRODUCT_ERROR * unit) * rough_queries.squares) / 2
-        limits = np.where(reach > 0, limits, -np.inf).astype(scores.dtype)
+        found = self._merged(Found(np.empty((n, 0)), np.empty((n, 0), np.intp), 0), i, j)
         scores[i, j] = np.inf
-        more = np.flatnonzero(scores < limits[:, None])
-        if rough is not self.index and PAIR_COST * len(more) > scores.size:
+        waiting = np.flatnonzero(scores < limits(found)[:, None])
+        if rough is not self._index and PAIR_COST * len(waiting) > scores.size:
             return None
-        more_i, more_j = np.divmod(more, len(self.index))
-        squares = np.concatenate([squares, self._measure(more_i, more_j)])
-        i, j = np.concatenate([i, more_i]), np.concatenate([j, more_j])
 
-        order = np.lexsort((j, squares, i))
-        best = order[np.searchsorted(i[order], np.arange(n))[:, None] + np.arange(k)]
-        return Found(squares[best], j[best], len(i))
+        # Take the likeliest first, in growing rounds: each success shortens the query's reach.
+        i, j = np.divmod(waiting, len(self._index))
+        j = j[np.lexsort((scores[i, j], i))]
+        places, quota = np.arange(len(i)) - np.searchsorted(i, i), 1 + k // 5
+        while len(i):
+            now = places < quota
+            found = self._merged(found, i[now], j[now])
+            later = ~now & (scores[i, j] < limits(found)[i])
+            i, j, places, quota = i[later], j[later], places[later], 3 * quota
+        return found
+
+    def _merged(self, found: Found, i: Array, j: Array) -> Found:
+        """Measure these pairs, and keep the best of them and of those found before."""
+        rows = np.arange(len(found.indices))
+        squares = np.append(found.squares, self._measure(i, j))
+        n_measured = found.n_measured + len(i)
+        i, j = np.append(np.repeat(rows, found.indices.shape[1]), i), np.append(found.indices, j)
+        order = np.lexsort((squares, i))
+        best = order[np.searchsorted(i[order], rows)[:, None] + np.arange(self._k)]
+        return Found(squares[best], j[best], n_measured)
 
     def _measure(self, i: Array, j: Array) -> Array:
-        A, B = self.queries.X, self.index.X
-        if not self.shared or B.shape[1] < _WORTH_SHARING:
-            return pair_squares(A, B, i, j)
+        A, B = self._queries.X, self._index.X
+        if not self._shared:
+            return pair_distances(A, B, i, j)
         # Neighbours are often mutual: measure such a pair once.
-        n = len(self.index)
-        pairs, back = np.unique(np.minimum(i, j) * n + np.maximum(i, j), return_inverse=True)
-        return np.asarray(pair_squares(A, B, *np.divmod(pairs, n))[back])
+        n = len(self._index)
+        wanted = np.minimum(i, j) * n + np.maximum(i, j)
+        both = np.append(self._known_pairs, wanted)
+        pairs, first = np.unique(both, return_index=True)
+        new = first >= len(self._known_pairs)
+        squares = np.empty(len(pairs))
+        squares[~new] = self._known_squares
+        squares[new] = pair_distances(A, B, *np.divmod(pairs[new], n))
+        self._known_pairs, self._known_squares = pairs, squares
+        return np.asarray(squares[np.searchsorted(pairs, wanted)])
 
 
 def _smallest(scores: Array, k: int) -> Array:
-    # A few rows at a time, so that the unwanted indices stay in cache.
-    runs = row_blocks(len(scores), 8 * scores.shape[1], 2**19)
-    return np.vstack([np.argpartition(scores[run], k - 1)[:, :k].copy() for run in runs])
+    """Return the columns of the `k` smallest scores in each row."""
+    columns = np.empty((len(scores), k), np.intp)
+    for run in row_blocks(len(scores), scores[0].nbytes, 2**18):
+        # Partitioning values is several times faster than partitioning indices, unless they tie.
+        block = scores[run]
+        chosen = np.flatnonzero(block <= np.partition(block, k - 1)[:, k - 1 : k])
+        if len(chosen) == k * len(block):
+            columns[run] = chosen.reshape(-1, k) % block.shape[1]
+        else:
+            columns[run] = np.argpartition(block, k - 1)[:, :k]
+    return columns
