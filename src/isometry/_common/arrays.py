@@ -63,10 +63,12 @@ def as_matrix(
     allow_complex: bool = False,
     to_float: bool = True,
     finite: bool = True,
+    tidy: bool = True,
 ) -> Matrix:
     """Return `X` as a 2-D array of numbers, or as a sound CSR array if it is sparse.
 
-    With ``to_float=False`` integers keep their type, so that no float copy is made.
+    With ``to_float=False`` integers keep their type, so that no float copy is made. With
+    ``tidy=False`` the caller must see to `tidied` if it needs it.
     """
     if sparse.issparse(X):
         check_sparse_structure(X, name)
@@ -84,14 +86,20 @@ def as_matrix(
         )
     if sparse.issparse(X):
         X = sparse.csr_array(X)
-        if not X.has_canonical_format:
-            # SciPy would otherwise sort and sum the caller's arrays in place later.
-            X = X.astype(float_dtype(X.dtype), copy=True)
-            X.sum_duplicates()
+        if tidy:
+            X = tidied(X)
     if to_float:
         X = X.astype(float_dtype(X.dtype), copy=False)
     if finite:
         check_finite(X, name)
+    return X
+
+
+def tidied(X: Matrix) -> Matrix:
+    """Return `X` with sorted, distinct indices; SciPy would otherwise make them so in place."""
+    if sparse.issparse(X) and not X.has_canonical_format:
+        X = X.copy()
+        X.sum_duplicates()
     return X
 
 

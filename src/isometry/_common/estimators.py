@@ -15,9 +15,10 @@ def estimator_rows(
     min_rows: int = 1,
     to_float: bool = True,
     finite: bool = True,
+    tidy: bool = True,
 ) -> Matrix:
     """Check the rows given to an estimator, and record (`reset`) or compare their columns."""
-    rows = as_matrix(X, to_float=to_float, finite=False)
+    rows = as_matrix(X, to_float=to_float, finite=False, tidy=tidy)
     if rows.shape[0] < min_rows:
         raise ValueError(
             f"Found array with {rows.shape[0]} sample(s) (shape={rows.shape}) while a minimum of "

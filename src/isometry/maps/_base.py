@@ -18,6 +18,7 @@ from isometry._common.arrays import (
     dense,
     float_dtype,
     row_blocks,
+    tidied,
 )
 from isometry._common.kernels import CALL_SIZE, as_readable, is_readable
 from isometry._common.memory import require_memory
@@ -52,6 +53,7 @@ class Map(LinearOperator):
     _has_orthonormal_rows: ClassVar[bool] = False
     _max_width: ClassVar[int] = 2**31 - 1
     _is_complex: ClassVar[bool] = False
+    _takes_untidy_rows: ClassVar[bool] = False
     _backward_bytes: ClassVar[int] = 2**23
 
     def __init__(self, shape: tuple[int, int], seed: int = 0) -> None:
@@ -167,7 +169,9 @@ class Map(LinearOperator):
         return symmetric_solver(self._gram())
 
     def _rows(self, X: Any, name: str, width: int, *, allow_complex: bool) -> Matrix:
-        rows = as_matrix(X, name, allow_complex=allow_complex, to_float=False, finite=False)
+        rows = as_matrix(
+            X, name, allow_complex=allow_complex, to_float=False, finite=False, tidy=False
+        )
         if rows.shape[1] != width:
             raise ValueError(f"{name} has {rows.shape[1]} columns, but {self!r} needs {width}.")
         return rows
@@ -178,15 +182,14 @@ class Map(LinearOperator):
         if not finite:
             check_finite(X)
             raise ValueError(
-                f"The result overflows {out.dtype}: X has values up to {abs(X).max():.3g}. "
-                "Scale it down first."
+                f"The result overflows {out.dtype}: the values of X are too large. Scale it down first."
             )
         return out
 
     def _forward_rows(self, X: Matrix) -> tuple[Array, bool]:
         out = self._empty(X, self.shape[0])
         with np.errstate(invalid="ignore", over="ignore"):
-            return out, self._fill(X, out)
+            return out, self._fill(X if self._takes_untidy_rows else tidied(X), out)
 
     def _backward_rows(self, Y: Matrix) -> Array:
         out = self._empty(Y, self.shape[1])

@@ -16,6 +16,8 @@ from isometry.maps._sparse_sign import SparseSign
 _REAL = (HashedHadamard, SparseSign, Gaussian, Rademacher, Hadamard, Cosine, Orthogonal, Sampling)
 REAL_KINDS: dict[str, type[Map]] = {kind.kind: kind for kind in _REAL}
 KINDS: dict[str, type[Map]] = {**REAL_KINDS, Fourier.kind: Fourier}
+# Their lengths follow the χ² law, and those of the others the Beta law.
+INDEPENDENT_KINDS = (Gaussian.kind, Rademacher.kind, SparseSign.kind)
 
 
 def default_kind(k: int, d: int, *, is_sparse: bool) -> str:

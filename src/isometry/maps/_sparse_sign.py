@@ -41,6 +41,7 @@ class SparseSign(ByColumns):
     """
 
     kind = "sparse_sign"
+    _takes_untidy_rows = True
 
     def __init__(
         self, shape: tuple[int, int], seed: int = 0, *, nonzeros: int | None = None

@@ -1,0 +1,141 @@
+"""Compare distances before and after a reduction, over all pairs or over a sample."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations_with_replacement, pairwise
+
+import numpy as np
+
+from isometry._common.arrays import Array, row_blocks
+from isometry._common.kernels import native
+from isometry.distortion._certificate import BINS_PER_UNIT, N_BINS, Certificate
+from isometry.distortion._points import Points, Products
+from isometry.distortion._tally import RISK, Tally
+
+TILE_ROWS = 3072
+# A ratio that is known this closely is not worth computing again.
+_TOLERANCE = 1e-9
+# Subtracting one pair directly costs about as much as this many pairs of a float64 product.
+_DIRECT_COST = 16
+_BATCH_PAIRS = 2**20
+# Equal rows whose images differ by less than this share of the largest value differ by rounding.
+_ROUNDING = 1e-4
+
+
+class Comparison:
+    """The same rows before and after a reduction."""
+
+    def __init__(self, before: Points, after: Points) -> None:
+        self.before, self.after = before, after
+        # From a ratio in the two sides' own units to the true one.
+        self._exponent = 2 * round(math.log2(before.scale) - math.log2(after.scale))
+
+    def ratios(self, first: Array, second: Array) -> Array:
+        """Return exact ratios for the listed pairs; NaN for equal rows that stay equal."""
+        x, y = self.before.distances(first, second), self.after.distances(first, second)
+        with np.errstate(all="ignore"):
+            ratios = np.ldexp(y / x, self._exponent)
+        noise = self.after.rows.shape[1] * (_ROUNDING * self.after.largest * self.after.scale) ** 2
+        ratios[(x == 0) & (y <= noise)] = np.nan
+        return ratios
+
+    def over_a_sample(
+        self, eps: float | None, n_pairs: int, rng: np.random.Generator, risk: float = RISK
+    ) -> Certificate:
+        """Check pairs drawn uniformly and independently."""
+        n = len(self.before)
+        tally = Tally(n, eps)
+        for batch in row_blocks(n_pairs, 1, _BATCH_PAIRS):
+            first = np.sort(rng.integers(n, size=batch.stop - batch.start))
+            second = (first + rng.integers(1, n, size=len(first))) % n
+            tally.add(first, second, self.ratios(first, second))
+        return tally.certificate(exhaustive=False, risk=risk)
+
+    def over_all_pairs(self, eps: float | None) -> Certificate:
+        """Check every pair."""
+        return self._tally(eps, give_up=False).certificate(exhaustive=True)
+
+    def if_it_holds(self, eps: float) -> Certificate | None:
+        """Check every pair, but give up at the first that fails."""
+        tally = self._tally(eps, give_up=True)
+        return None if tally.has_failed else tally.certificate(exhaustive=True)
+
+    def rough_histogram(self) -> Array:
+        """Count the ratios that products alone can place."""
+        anything = (-math.inf, math.inf)
+        return np.sum([self._sift(*tile, anything, anything)[0] for tile in self._tiles()], axis=0)
+
+    def _tally(self, eps: float | None, *, give_up: bool) -> Tally:
+        tally = Tally(len(self.before), eps)
+        for rows, columns, products in self._tiles():
+            self._check_tile(rows, columns, products, tally, give_up=give_up)
+            if give_up and tally.has_failed:
+                break
+        return tally
+
+    def _tiles(self) -> Iterator[tuple[slice, slice, tuple[Products, Products]]]:
+        n = len(self.before)
+        n_runs = -(-n // TILE_ROWS)
+        runs = [slice(*ends) for ends in pairwise(n * i // n_runs for i in range(n_runs + 1))]
+        for rows, columns in combinations_with_replacement(runs, 2):
+            yield rows, columns, self._products(rows, columns)
+
+    def _products(self, rows: slice, columns: slice) -> tuple[Products, Products]:
+        return self.before.products(rows, columns), self.after.products(rows, columns)
+
+    def _check_tile(
+        self,
+        rows: slice,
+        columns: slice,
+        products: tuple[Products, Products],
+        tally: Tally,
+        *,
+        give_up: bool,
+    ) -> None:
+        found = np.reshape(native.extreme_pairs(*products, rows == columns), (2, 2))
+        first, second = (found[found[:, 0] >= 0] + (rows.start, columns.start)).T
+        tally.witness(first, second, self.ratios(first, second))
+        if give_up and tally.has_failed:
+            return
+
+        known = tally.lowest * (1 - _TOLERANCE), tally.highest * (1 + _TOLERANCE)
+        allowed = (-math.inf, math.inf) if tally.eps is None else (1 - tally.eps, 1 + tally.eps)
+        histogram, n_outside, doubtful = self._sift(rows, columns, products, known, allowed)
+        n_doubtful = int(np.count_nonzero(doubtful))
+        if _DIRECT_COST * n_doubtful > histogram.sum() + n_doubtful and not self.after.is_precise:
+            self.before.use_double_precision()
+            self.after.use_double_precision()
+            self._check_tile(rows, columns, self._products(rows, columns), tally, give_up=give_up)
+            return
+
+        tally.add_counts(histogram, n_outside)
+        for part in row_blocks(
+            *doubtful.shape, max(_BATCH_PAIRS, doubtful.size * _BATCH_PAIRS // (n_doubtful + 1))
+        ):
+            i, j = np.divmod(np.flatnonzero(doubtful[part]), doubtful.shape[1])
+            first, second = i + rows.start + part.start, j + columns.start
+            tally.add(first, second, self.ratios(first, second))
+
+    def _sift(
+        self,
+        rows: slice,
+        columns: slice,
+        products: tuple[Products, Products],
+        known: tuple[float, float],
+        allowed: tuple[float, float],
+    ) -> tuple[Array, int, Array]:
+        histogram, doubtful = np.zeros(N_BINS, np.int64), np.zeros(products[0].inner.shape, bool)
+        with np.errstate(all="ignore"):
+            limits = np.ldexp([*known, *allowed, _TOLERANCE], -self._exponent).tolist()
+            bins_per_unit = float(np.ldexp(float(BINS_PER_UNIT), min(self._exponent, 900)))
+        n_outside = native.sift_pairs(
+            *products,
+            rows == columns,
+            (limits[0], limits[1]),
+            (limits[2], limits[3]),
+            limits[4],
+            bins_per_unit,
+            histogram,
+            doubtful,
+        )
+        return histogram, n_outside, doubtful

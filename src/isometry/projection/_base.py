@@ -1,0 +1,89 @@
+"""What the two projections share once they are fitted."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from isometry._common.arrays import Matrix, as_matrix
+from isometry._common.atomic import PathLike
+from isometry._common.estimators import estimator_rows
+from isometry.projection._dask import is_dask_array, transform_lazily
+from isometry.projection._reducer import Reducer
+from isometry.projection._save import save_model
+
+
+class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """A scikit-learn transformer around a `Reducer`."""
+
+    # The column names of the file that a command fitted on. Unlike `feature_names_in_`, they do
+    # not make `transform` warn about plain arrays.
+    _source_columns: list[str] | None = None
+
+    def _adopt(self, reducer: Reducer, seed: int) -> None:
+        self._reducer = reducer
+        self.n_features_in_ = reducer.n_features
+        self.n_components_ = self._n_features_out = reducer.n_components
+        self.kind_ = reducer.kind
+        self.map_ = reducer.tail
+        self.seed_ = seed
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_reducer")
+
+    def transform(self, X: ArrayLike) -> Matrix:
+        """Project rows.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or Dask array of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components_)
+            A lazy Dask array for Dask input. If nothing is reduced, sparse input stays sparse.
+        """
+        check_is_fitted(self)
+        if is_dask_array(X):
+            return transform_lazily(self._reducer, X)
+        rows = estimator_rows(self, X, reset=False, to_float=False, finite=False, tidy=False)
+        return self._reducer.apply(rows)
+
+    def inverse_transform(self, X: ArrayLike) -> Matrix:
+        """Return the shortest rows that project to `X`.
+
+        They project to `X` again, but are not the original rows: a projection forgets.
+
+        Parameters
+        ----------
+        X : array of shape (n_samples, n_components_)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+        """
+        check_is_fitted(self)
+        rows = as_matrix(X)
+        if rows.shape[1] != self.n_components_:
+            raise ValueError(
+                f"X has {rows.shape[1]} columns, but this projection gives {self.n_components_}."
+            )
+        return self._reducer.lift(rows)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted model to a file that `isometry.load` opens in any later release.
+
+        Parameters
+        ----------
+        path : path-like
+            By convention it ends in ``.iso``.
+        """
+        check_is_fitted(self)
+        save_model(self, path)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

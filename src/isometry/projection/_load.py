@@ -1,0 +1,157 @@
+"""Open a saved projection, trusting nothing that the file says."""
+
+import json
+import math
+import os
+import tokenize
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from isometry._common.arrays import Array, check_finite
+from isometry._common.atomic import PathLike
+from isometry._common.memory import require_memory
+from isometry._common.parameters import check_choice, check_fraction, check_integer
+from isometry._common.seeds import MAX_SEED
+from isometry.distortion._certificate import Certificate
+from isometry.maps._kinds import REAL_KINDS
+from isometry.plan._result import Plan
+from isometry.projection._certified import CertifiedProjection
+from isometry.projection._random import RandomProjection
+from isometry.projection._reducer import Head, Reducer
+from isometry.projection._save import FORMAT, FORMAT_VERSION, HEADER
+
+# We store members uncompressed; this leaves room for a model that someone zipped again.
+_MOST_EXPANSION = 200
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    KeyError,
+    AttributeError,
+    EOFError,
+    OSError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    zipfile.BadZipFile,
+    zlib.error,
+    tokenize.TokenError,
+)
+
+
+class _NewerFormat(Exception):
+    pass
+
+
+def load(path: PathLike) -> RandomProjection | CertifiedProjection:
+    """Open a model that ``save`` or ``isometry reduce --save-model`` wrote.
+
+    Nothing in the file is unpickled or run.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Returns
+    -------
+    RandomProjection or CertifiedProjection
+        Fitted, with its seed as `random_state`.
+    """
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                expanded = sum(member.file_size for member in archive.infolist())
+                if expanded > _MOST_EXPANSION * os.fstat(file.fileno()).st_size:
+                    raise ValueError(f"it expands more than {_MOST_EXPANSION} times")
+                require_memory(2 * expanded, f"The model {path}", "Use a larger machine.")
+                return _read_model(archive)
+        except _NewerFormat as newer:
+            raise ValueError(
+                f"{path} has format_version {newer}, but this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade isometry."
+            ) from None
+        except _DAMAGE as error:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+            raise ValueError(f"{path} is not an isometry model, or is damaged: {cause}.") from error
+
+
+def _read_model(archive: zipfile.ZipFile) -> RandomProjection | CertifiedProjection:
+    if HEADER not in archive.namelist():
+        raise KeyError(HEADER)
+    header = json.loads(archive.read(HEADER))
+    if (version := check_integer("format_version", header["format_version"])) > FORMAT_VERSION:
+        raise _NewerFormat(version)
+    check_choice("format", header["format"], [FORMAT])
+    d = check_integer("n_features", header["n_features"])
+    seed = check_integer("seed", header["seed"], 0, MAX_SEED)
+    tail = None
+    if header["map"] is not None:
+        options = dict(header["map"])
+        kind = REAL_KINDS[check_choice("kind", options.pop("kind"), REAL_KINDS)]
+        k = check_integer("n_components", options.pop("n_components"), 1, d)
+        tail = kind((k, d), seed, **options)
+
+    model: RandomProjection | CertifiedProjection
+    names = ["RandomProjection", "CertifiedProjection"]
+    if check_choice("estimator", header["estimator"], names) == names[0]:
+        model = RandomProjection(**header["parameters"])
+        model.plan_ = None if header["plan"] is None else Plan(**header["plan"])
+    else:
+        model = CertifiedProjection(**header["parameters"])
+        fields = header["certificate"].items()
+        model.certificate_ = Certificate(
+            **{k: tuple(v) if isinstance(v, list) else v for k, v in fields}
+        )
+    check_fraction("eps", model.eps)
+    model._adopt(Reducer(d, _read_head(archive, header, d), tail), seed)
+    model._source_columns = _names(header["source_columns"], d)
+    if header["feature_names"] is not None:
+        model.feature_names_in_ = np.array(_names(header["feature_names"], d), object)
+    return model
+
+
+def _read_head(archive: zipfile.ZipFile, header: dict[str, Any], d: int) -> Head | None:
+    n_principal = check_integer("n_principal", header["n_principal"], 0, d)
+    if n_principal == 0:
+        return None
+    columns = None
+    if header["has_head_columns"]:
+        columns = _read_array(archive, "head_columns.npy", ["i8"])
+        if (
+            columns.ndim != 1
+            or not (np.diff(columns, prepend=-1, append=d) > 0).all()
+            or columns.min() < 0
+            or columns.max() >= d
+        ):
+            raise ValueError("the head's columns are out of order or out of range")
+    basis = _read_array(archive, "head.npy", ["f4", "f8"])
+    if basis.shape != (n_principal, d if columns is None else len(columns)):
+        raise ValueError(f"the head has the wrong shape {basis.shape}")
+    check_finite(basis, "the head")
+    return Head(basis, columns)
+
+
+def _read_array(archive: zipfile.ZipFile, name: str, types: list[str]) -> Array:
+    with archive.open(name) as member:
+        np.lib.format.read_magic(member)
+        shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(member)
+        check_choice(f"the type of {name}", dtype.str[1:], types)
+        # Reading to the end checks the CRC, and allocates only what the file really holds.
+        values = np.frombuffer(member.read(), dtype)
+    if values.size != math.prod(shape):
+        raise ValueError(f"{name} does not hold the shape {shape} that it claims")
+    return values.reshape(shape, order="F" if is_fortran else "C").astype(dtype.newbyteorder("="))
+
+
+def _names(names: Any, count: int) -> list[str] | None:
+    if names is None:
+        return None
+    if (
+        not isinstance(names, list)
+        or len(names) != count
+        or not all(isinstance(n, str) for n in names)
+    ):
+        raise ValueError("the column names do not match the width")
+    return names

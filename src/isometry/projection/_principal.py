@@ -1,0 +1,75 @@
+"""The leading principal directions of rows, found as cheaply as their shape allows."""
+
+import numpy as np
+from scipy import sparse
+
+from isometry._common.arrays import Array, float_dtype
+from isometry.distortion._comparison import TILE_ROWS
+from isometry.distortion._points import Points
+from isometry.linalg import svd
+from isometry.linalg._thin import extend_basis
+from isometry.projection._reducer import Head
+
+# Weaker directions than this share of the strongest are rounding error, in units of its epsilon.
+_NOISE = 4
+
+
+class Principal:
+    """Up to `count` directions of `source`, and the coordinates of the `pilot` rows along them.
+
+    Attributes
+    ----------
+    coordinates : ndarray
+        Close enough to plan with. It has fewer than `count` columns if the rank is lower.
+    """
+
+    def __init__(self, source: Points, pilot: Points, count: int, rng: np.random.Generator) -> None:
+        self._source = source
+        X, self._columns = source.compact
+        self._dtype = float_dtype(X.dtype)
+        self._basis: Array | None = None
+        if source is pilot and uses_products(source):
+            # The certificate needs these products anyway, and they are far smaller than the rows.
+            everything = slice(0, len(source))
+            inner = source.products(everything, everything).inner
+            means = inner.mean(axis=1, dtype=np.float64)
+            means = (means - means.mean() / 2).astype(inner.dtype)
+            U, squares, _ = svd(inner - means - means[:, None], count, n_iter=1, rng=rng)
+            self._weights = U[:, _above_noise(squares)]
+            lengths = np.sqrt(squares[_above_noise(squares)], dtype=np.float64) / source.scale
+            self.coordinates = self._weights * lengths
+        else:
+            _, values, Vh = svd(X, count, center=True, n_iter=1, rng=rng)
+            self._basis = Vh[_above_noise(values)]
+            self.coordinates = Head(self._basis, self._columns).coordinates(pilot.rows)
+
+    def head(self, count: int) -> Head | None:
+        """Return the first `count` directions."""
+        if count == 0:
+            return None
+        if self._basis is not None:
+            return Head(self._basis[:count].copy(), self._columns)
+        X, weights = self._source.compact[0], self._weights[:, :count]
+        if sparse.issparse(X):
+            directions = (
+                X.T @ (weights - weights.mean(axis=0, dtype=np.float64)) * self._source.scale
+            )
+        else:
+            weights = np.ascontiguousarray((weights - weights.mean(axis=0)).T, self._dtype)
+            slabs = self._source.slabs(slice(0, len(X)), self._dtype)
+            directions = np.hstack([weights @ slab for slab in slabs]).T
+        directions = (directions / np.linalg.norm(directions, axis=0)).astype(
+            self._dtype, copy=False
+        )
+        return Head(
+            np.ascontiguousarray(extend_basis(directions[:, :0], directions).T), self._columns
+        )
+
+
+def uses_products(points: Points) -> bool:
+    """Tell whether the rows' inner products fit in one tile and are cheaper than the rows."""
+    return len(points) <= min(TILE_ROWS, 2 * points.compact[0].shape[1])
+
+
+def _above_noise(values: Array) -> Array:
+    return np.asarray(values > _NOISE * np.finfo(values.dtype).eps * values[0])

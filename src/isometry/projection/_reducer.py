@@ -1,0 +1,123 @@
+"""The linear function that a fitted projection applies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from isometry._common.arrays import (
+    Array,
+    Matrix,
+    all_finite,
+    check_finite,
+    dense,
+    float_dtype,
+    row_blocks,
+    take_columns,
+    tidied,
+)
+from isometry._common.memory import require_memory
+from isometry.maps import Map
+from isometry.maps._base import symmetric_solver
+
+
+@dataclass(frozen=True)
+class Head:
+    """Orthonormal directions, as rows; for sparse data, over the `columns` that it used."""
+
+    basis: Array
+    columns: Array | None = None
+
+    def coordinates(self, X: Matrix) -> Array:
+        """Return ``X @ V``."""
+        dtype = float_dtype(X.dtype)
+        basis = self.basis.astype(dtype, copy=False).T
+        if sparse.issparse(X):
+            X = tidied(X) if self.columns is None else take_columns(X, self.columns)
+            return np.asarray(X.astype(dtype) @ basis)
+        out = np.empty((len(X), len(self.basis)), dtype)
+        in_place = self.columns is None and X.dtype == dtype and X.itemsize in X.strides
+        for rows in row_blocks(len(X), dtype.itemsize * len(basis), 2**30 if in_place else 2**26):
+            block = X[rows] if self.columns is None else X[rows, self.columns]
+            np.matmul(block.astype(dtype, copy=False), basis, out=out[rows])
+        return out
+
+    def as_rows(self, n_features: int) -> Matrix:
+        """Return the directions at their full width."""
+        if self.columns is None:
+            return self.basis
+        narrow = sparse.csr_array(self.basis)
+        parts = narrow.data, self.columns[narrow.indices], narrow.indptr
+        return sparse.csr_array(parts, shape=(len(self.basis), n_features))
+
+
+@dataclass(frozen=True)
+class Reducer:
+    """``f(x) = [Vᵀx, S(x - VVᵀx)]``, for a head V and a tail S. With neither, ``f(x) = x``."""
+
+    n_features: int
+    head: Head | None = None
+    tail: Map | None = None
+
+    @property
+    def n_principal(self) -> int:
+        """The number of outputs that belong to the head."""
+        return 0 if self.head is None else len(self.head.basis)
+
+    @property
+    def n_components(self) -> int:
+        """The number of outputs."""
+        return (
+            self.n_principal + (0 if self.tail is None else int(self.tail.shape[0]))
+            or self.n_features
+        )
+
+    @property
+    def kind(self) -> str:
+        """The kind of the tail; without one, ``"principal"`` or ``"identity"``."""
+        if self.tail is not None:
+            return self.tail.kind
+        return "identity" if self.head is None else "principal"
+
+    def apply(self, X: Matrix, coordinates: Array | None = None) -> Matrix:
+        """Map rows that `as_matrix` has passed; their head `coordinates` may be known already."""
+        if self.head is None:
+            if self.tail is not None:
+                return self.tail._project_checked(X)
+            check_finite(X)
+            return tidied(X).astype(float_dtype(X.dtype))
+        with np.errstate(invalid="ignore", over="ignore"):
+            Z = self.head.coordinates(X) if coordinates is None else coordinates
+            if self.tail is None:
+                check_finite(X)
+                out = Z
+            else:
+                tail = self.tail._project_checked(X)
+                tail -= Z @ self._mapped_head.astype(Z.dtype, copy=False)
+                out = np.hstack([Z, tail])
+        if not all_finite(out):
+            raise ValueError(f"The result overflows {out.dtype}. Scale X down first.")
+        return out
+
+    def lift(self, Y: Matrix) -> Matrix:
+        """Return the shortest rows that `apply` takes to the rows of `Y`."""
+        if self.head is None:
+            return Y.copy() if self.tail is None else self.tail.lift(Y)
+        size = Y.shape[0] * self.n_features * Y.dtype.itemsize
+        require_memory(2 * size, f"Lifting {Y.shape[0]:,} rows", "Lift fewer at a time.")
+        Y, directions = dense(Y), self.head.as_rows(self.n_features).astype(Y.dtype)
+        if self.tail is None:
+            return np.asarray(Y @ directions)
+        # The tail is the map S (I - VVᵀ), whose Gram matrix is SSᵀ less that of SV.
+        W = self._mapped_head.astype(np.float64)
+        weights = symmetric_solver(self.tail._gram() - W.T @ W)(Y[:, self.n_principal :])
+        X = self.tail._backward_rows(weights.astype(Y.dtype))
+        X += (Y[:, : self.n_principal] - weights @ W.T).astype(Y.dtype) @ directions
+        return X
+
+    @cached_property
+    def _mapped_head(self) -> Array:
+        assert self.head is not None
+        assert self.tail is not None
+        return self.tail.project(self.head.as_rows(self.n_features))

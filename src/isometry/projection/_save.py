@@ -1,0 +1,46 @@
+"""Write a fitted projection as a zip of a JSON header and .npy arrays. See docs/models.md."""
+
+import json
+import zipfile
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from isometry._common.atomic import PathLike, replacing
+
+FORMAT = "isometry-model"
+FORMAT_VERSION = 1
+HEADER = "header.json"
+
+
+def save_model(model: Any, path: PathLike) -> None:
+    """Write `model`; the same model always gives the same bytes."""
+    head, tail = model._reducer.head, model._reducer.tail
+    names = getattr(model, "feature_names_in_", None)
+    plan, certificate = getattr(model, "plan_", None), getattr(model, "certificate_", None)
+    header = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "estimator": "RandomProjection" if certificate is None else "CertifiedProjection",
+        "parameters": {**model.get_params(), "random_state": model.seed_},
+        "n_features": model.n_features_in_,
+        "n_principal": model._reducer.n_principal,
+        "has_head_columns": head is not None and head.columns is not None,
+        "seed": model.seed_,
+        "map": None
+        if tail is None
+        else {"kind": tail.kind, "n_components": tail.shape[0], **tail.parameters},
+        "feature_names": None if names is None else list(names),
+        "source_columns": model._source_columns,
+        "plan": None if plan is None else asdict(plan),
+        "certificate": None if certificate is None else asdict(certificate),
+    }
+    arrays = {} if head is None else {"head.npy": head.basis, "head_columns.npy": head.columns}
+    with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+        text = json.dumps(header, default=lambda number: number.item(), allow_nan=False)
+        archive.writestr(zipfile.ZipInfo(HEADER), text)
+        for name, array in arrays.items():
+            if array is not None:
+                with archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
