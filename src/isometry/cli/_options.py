@@ -29,3 +29,20 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, not t
 Report = Annotated[
     Path | None, WRITES, typer.Option(help="Also write a self-contained HTML page here.")
 ]
+Delta = Annotated[
+    float | None, typer.Option(help="Allowed probability that the promise fails. [default: 0.01]")
+]
+Kind = Annotated[
+    str | None,
+    typer.Option(
+        help="The map: hashed_hadamard, sparse_sign, hadamard, cosine, gaussian, rademacher, "
+        "orthogonal or sampling. [default: chosen]"
+    ),
+]
+MaxPairs = Annotated[
+    str,
+    typer.Option(
+        metavar="N|all|auto",
+        help="Check a sample of N pairs if there are more; auto checks all of up to 10,000 rows.",
+    ),
+]
