@@ -68,7 +68,7 @@ def _lines(certificate: "Certificate", worst_ids: list[Any] | None) -> list[tupl
         lines.append(
             (
                 "Duplicates",
-                f"equal rows, which have no ratio, make up {certificate.n_duplicates:,} of the pairs",
+                f"{certificate.n_duplicates:,} of the pairs: equal rows have no ratio",
             )
         )
     if not certificate.exhaustive:

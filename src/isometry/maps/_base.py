@@ -182,7 +182,7 @@ class Map(LinearOperator):
         if not finite:
             check_finite(X)
             raise ValueError(
-                f"The result overflows {out.dtype}: the values of X are too large. Scale it down first."
+                f"The result overflows {out.dtype}: X is too large. Scale it down first."
             )
         return out
 

@@ -22,7 +22,8 @@ def pair_failure(k: int, eps: Any, d: int | None = None) -> Any:
 def one_hot_failure(k: int, eps: float, nonzeros: int) -> float:
     """Return the tail of a sparse sign map for two one-hot rows, its worst case."""
     # The error is the sum of a random sign for each collision, over `nonzeros`.
-    excess = math.floor(eps * nonzeros + 1e-9) + 1
+    # One of exactly eps counts as a failure, since rounding would decide it.
+    excess = max(1, math.ceil(eps * nonzeros - 1e-9))
     collisions = np.arange(excess, nonzeros + 1)
     chance = nonzeros / k
     exactly = special.bdtrc(collisions - 1, nonzeros, chance) - special.bdtrc(

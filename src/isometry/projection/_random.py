@@ -60,7 +60,7 @@ class RandomProjection(Projection):
     >>> X = np.random.default_rng(0).normal(size=(100, 10_000))
     >>> projection = RandomProjection(eps=0.3, random_state=0)
     >>> projection.fit_transform(X).shape, projection.kind_
-    ((100, 583), 'hashed_hadamard')
+    ((100, 575), 'hashed_hadamard')
     """
 
     def __init__(

@@ -80,4 +80,5 @@ def _picture(plot: Callable[[Any], object]) -> str:
         figure.savefig(drawn, format="png", dpi=_DOTS_PER_INCH)
     axis_names = " against ".join(name for name in (ax.get_ylabel(), ax.get_xlabel()) if name)
     description = escape(f"Plot: {ax.get_title() or axis_names}")
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(drawn.getvalue()).decode()}">'
+    encoded = base64.b64encode(drawn.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'

@@ -1,0 +1,148 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from ratios import assert_describes, squared_distances
+from scipy import sparse
+from sklearn.exceptions import DataDimensionalityWarning
+
+import isometry as iso
+from isometry.distortion import _comparison
+from isometry.maps._kinds import REAL_KINDS
+from isometry.projection import _certified, _principal
+
+
+def decaying(rng, n=400, d=1500):
+    """Rows whose spectrum falls like that of pictures, so that head and tail both pay."""
+    return rng.normal(size=(n, d)) * np.arange(1, d + 1) ** -0.6
+
+
+def fitted(X, **options):
+    projection = iso.CertifiedProjection(**{"eps": 0.3, "random_state": 0, **options})
+    return projection, projection.fit_transform(X)
+
+
+FORMS = {
+    "float64": lambda X: X,
+    "float32": np.float32,
+    "uint8": lambda X: np.uint8(np.clip(128 + 40 * X, 0, 255)),
+    "fortran": np.asfortranarray,
+    "tall": lambda X: np.vstack([X[:, :150], X[:, :300:2]]),
+    "sparse": lambda X: sparse.csr_array(X * (np.abs(X) > 0.08)),
+    "sparse counts": lambda X: sparse.csr_array(np.int16(10 * X)),
+    "shifted": lambda X: X + 1e6,
+    "duplicates": lambda X: np.vstack([X, X[:30]]),
+    "close pairs": lambda X: np.vstack([X[:200], X[:200] + 1e-7 * X[200:]]),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_certificate_describes_the_output(form, rng):
+    X = FORMS[form](decaying(rng))
+    projection, Y = fitted(X)
+    assert projection.certificate_.holds
+    assert_describes(projection.certificate_, X, Y)
+    assert_array_equal(projection.transform(X), Y)
+    assert Y.shape[1] < iso.plan.points(X.shape[0], 0.3, n_features=X.shape[1]).n_components
+    Y = Y[:20] - Y[20:40]
+    assert_allclose(
+        projection.transform(projection.inverse_transform(Y)), Y, atol=1e-4 * np.abs(Y).max()
+    )
+
+
+def test_the_output_is_the_head_then_the_projected_rest(rng):
+    X = decaying(rng)
+    projection, Y = fitted(X, n_principal=20)
+    V = projection.transform(np.eye(1500))[:, :20]
+    assert_allclose(V.T @ V, np.eye(20), atol=1e-12)
+    assert_allclose(Y[:, 20:], (X - X @ V @ V.T) @ projection.map_.toarray().T, atol=1e-10)
+    best = np.linalg.svd(X - X.mean(axis=0), compute_uv=False)[:20]
+    assert Y[:, :20].var(axis=0).sum() > 0.99 * np.sum(best**2) / len(X)
+
+
+def test_head_and_tail_beat_either_alone(rng):
+    X = decaying(rng)
+    both, alone = fitted(X)[0], fitted(X, n_principal=0)[0]
+    assert 0 < both.n_principal_ < both.n_components_ < alone.n_components_
+    U, s, _ = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
+    k = both.n_components_
+    assert (squared_distances(U[:, :k] * s[:k]) / squared_distances(X)).min() < 0.7
+
+
+@pytest.mark.parametrize("shape", [(300, 2000), (2000, 300)])
+@pytest.mark.parametrize("rank", [1, 7, 200])
+def test_low_rank_rows_need_no_more_than_their_rank(shape, rank, rng):
+    X = rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
+    projection, Y = fitted(X, eps=0.05)
+    assert Y.shape[1] <= rank
+    assert projection.certificate_.holds
+
+
+def test_few_rows_need_fewer_columns_than_rows(rng):
+    assert fitted(rng.normal(size=(250, 3000)), eps=0.1)[1].shape[1] <= 249
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1e8, 1e-25])
+def test_units_do_not_matter(scale, rng):
+    X = np.float32(decaying(rng))
+    projection, Y = fitted(X * np.float32(scale))
+    assert_describes(projection.certificate_, X * np.float32(scale), Y)
+    assert Y.shape[1] == pytest.approx(fitted(X)[1].shape[1], rel=0.1)
+
+
+@pytest.mark.parametrize("kind", REAL_KINDS)
+def test_every_kind_of_tail(kind, rng):
+    X = decaying(rng, 150, 600)
+    projection, Y = fitted(X, kind=kind, n_principal=10)
+    assert (projection.kind_, projection.n_principal_) == (kind, 10)
+    assert_describes(projection.certificate_, X, Y)
+
+
+def test_many_tiles(rng, monkeypatch):
+    for module in (_comparison, _certified, _principal):
+        monkeypatch.setattr(module, "TILE_ROWS", 150)
+    X = decaying(rng)
+    projection, Y = fitted(X)
+    assert projection.n_principal_ > 0
+    assert_describes(projection.certificate_, X, Y)
+
+
+def test_sparse_rows_of_any_width(rng):
+    narrow = FORMS["sparse"](decaying(rng, 60))
+    X = sparse.csr_array(
+        (narrow.data, narrow.indices * np.int64(10**6), narrow.indptr), (60, 10**10)
+    )
+    projection, Y = fitted(X, n_principal=5)
+    assert_describes(projection.certificate_, narrow, Y)
+
+
+def test_a_sampled_bound_holds_for_all_pairs(rng):
+    X = decaying(rng, 900, 700)
+    projection, Y = fitted(X, max_pairs=20_000)
+    certificate = projection.certificate_
+    assert (certificate.exhaustive, certificate.holds, certificate.n_pairs) == (False, True, 20_000)
+    assert certificate.confidence >= 0.95
+    errors = np.abs(squared_distances(Y) / squared_distances(X) - 1)
+    assert np.mean(errors > 0.3) <= certificate.share_outside < 1e-3
+
+
+@pytest.mark.parametrize("X", [np.ones((5, 40)), sparse.csr_array((5, 40))])
+def test_equal_rows_need_one_column(X):
+    projection, Y = fitted(X)
+    assert (Y.shape, projection.certificate_.n_duplicates) == ((5, 1), 10)
+
+
+@pytest.mark.parametrize("max_pairs", ["auto", 1000])
+def test_rows_pass_through_if_nothing_smaller_passes(max_pairs, rng):
+    X = rng.normal(size=(200, 4))
+    with pytest.warns(DataDimensionalityWarning, match="pass through"):
+        projection, Y = fitted(X, max_pairs=max_pairs)
+    assert_array_equal(Y, X)
+    assert (projection.kind_, projection.certificate_.distortion) == ("identity", 0)
+
+
+@pytest.mark.parametrize(
+    "options", [{"n_principal": 10}, {"n_principal": -1}, {"max_pairs": "all"}, {"kind": "pca"}]
+)
+def test_bad_settings_are_refused(options, rng):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        fitted(rng.normal(size=(10, 50)), **options)
