@@ -125,11 +125,12 @@ class Lasso:
         while len(live):
             signs, values = support.signs[live], support.values[live]
             used = np.column_stack([signs != 0, np.full(len(live), self.affine)])
-            matrix = system[live]
-            matrix[~used] = 0
-            matrix[:, slots, slots] += ~used
-            solution = np.linalg.solve(matrix, (target[live] * used)[:, :, None])[:, :, 0]
-            goal = solution[:, :-1]
+            # An unused slot gets the equation 1 × value = 0.
+            rows, unused = np.nonzero(~used)
+            system[live[rows], unused] = 0
+            system[live[rows], unused, unused] = 1
+            solution = np.linalg.solve(system[live], (target[live] * used)[:, :, None])[:, :, 0]
+            goal = solution[:, :-1] * used[:, :-1]
             flipping = goal * signs < 0
             reach = np.divide(values, values - goal, out=np.ones_like(goal), where=flipping)
             step = reach.min(axis=1, keepdims=True)

@@ -4,9 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
-from isometry._common.arrays import Array, Matrix, float_dtype
+from isometry._common.arrays import Array, Matrix, drop_empty_columns, float_dtype
+from isometry.geometry._fit import unit_rows
 from isometry.geometry._flats import Flat, fit_flat
 
 _TRIMS = 2
@@ -51,37 +52,27 @@ def in_input_space(X: Matrix, compressed: Array, flat: Flat) -> tuple[Matrix, Ma
 
     `X` and `compressed` hold the rows that it was fitted to. Sparse rows give sparse results.
     """
+    if sparse.issparse(X):
+        narrow, used = drop_empty_columns(X)
+        basis, offset = _combined(narrow, compressed, flat)
+        point = None if offset is None else _spread(offset[:, None], used, X.shape[1]).T
+        return _spread(basis, used, X.shape[1]), point
+    return _combined(X, compressed, flat)
+
+
+def _combined(X: Matrix, compressed: Array, flat: Flat) -> tuple[Array, Array | None]:
     dtype = float_dtype(X.dtype)
-    used = np.unique(X.indices) if sparse.issparse(X) else None
-    if used is not None:
-        width, X = (
-            X.shape[1],
-            sparse.csr_array(
-                (X.data, np.searchsorted(used, X.indices), X.indptr), shape=(X.shape[0], len(used))
-            ),
-        )
     small = compressed.astype(np.float64)
-    peak = np.abs(small).max() or 1.0
-    small /= peak
     if flat.offset is None:
-        offset, lengths = None, np.hypot.reduce(small, axis=1, initial=0)[:, None]
-        lengths[lengths == 0] = 1
-        inside = small @ flat.basis / lengths
-    else:
-        offset, lengths = X.T @ np.full(len(small), 1 / len(small)), np.ones((1, 1))
-        inside = (small - small.mean(axis=0)) @ flat.basis
-    weights = inside / (inside**2).sum(axis=0) / lengths / peak
-    if offset is None:
-        basis = (weights.T.astype(dtype) @ X.astype(dtype, copy=False)).T
-    else:
-        basis = X.T @ weights - np.outer(offset, weights.sum(axis=0))
-    basis = _orthonormalised(basis).astype(dtype, copy=False)
-    offset = None if offset is None else offset.astype(dtype)
-    if used is None:
-        return basis, offset
-    return _spread(basis, used, width), None if offset is None else _spread(
-        offset[:, None], used, width
-    ).T
+        unit = unit_rows(small)
+        inside = unit @ flat.basis
+        lengths = np.einsum("ij,ij->i", small, unit)
+        weights = inside / (inside**2).sum(axis=0) / lengths[:, None]
+        return _orthonormalised((weights.T.astype(dtype) @ X.astype(dtype, copy=False)).T), None
+    weights = unit_rows(((small - small.mean(axis=0)) @ flat.basis).T).T
+    offset = X.T @ np.full(len(small), 1 / len(small))
+    basis = unit_rows((X.T @ weights - np.outer(offset, weights.sum(axis=0))).T).T
+    return _orthonormalised(basis).astype(dtype), offset.astype(dtype)
 
 
 def _orthonormalised(basis: Array) -> Array:
@@ -89,7 +80,7 @@ def _orthonormalised(basis: Array) -> Array:
     try:
         factor = np.linalg.cholesky(basis.T @ basis)
     except np.linalg.LinAlgError:
-        return np.asarray(linalg.qr(basis, mode="economic")[0])
+        return np.asarray(np.linalg.qr(basis)[0])
     return np.asarray(basis @ np.linalg.inv(factor).T)
 
 

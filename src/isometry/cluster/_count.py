@@ -1,4 +1,4 @@
-"""Estimate the number of clusters from the eigenvalues of the ridge graph."""
+"""Estimate the number of clusters from the eigenvalues of ridge graphs."""
 
 from dataclasses import replace
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from isometry.cluster._graph import neighbor_counts
 from isometry.cluster._problem import Problem
-from isometry.cluster._ridge import Regression
-from isometry.cluster._spectral import labels_from, lowest_modes, symmetric_graph
+from isometry.cluster._ridge import PENALTY_SHARES, Regression
+from isometry.cluster._spectral import Spectrum, labels_from, lowest_modes, symmetric_graph
+from isometry.geometry._flats import fit_flat
 
 MAX_CLUSTERS = 100
-_FEWEST_ROWS = 5
+_FEWEST_ROWS = 4
 _FIRST_GUESS = 10
 _LEAP = 10
 
@@ -20,21 +21,42 @@ def estimate_count(problem: Problem) -> int:
     most = min(MAX_CLUSTERS, len(problem.rows) // _FEWEST_ROWS)
     if most < 2:
         return 1
-    problem = replace(problem, n_clusters=MAX_CLUSTERS).sample()
-    problem = replace(problem, n_clusters=min(_FIRST_GUESS, most))
+    problem = replace(replace(problem, n_clusters=most).sample(), n_clusters=_FIRST_GUESS)
     regression = Regression(problem)
-    n_links = neighbor_counts("auto", replace(problem, n_clusters=min(4, most)))[-1]
-    links = next(regression.links(regression.largest_penalty(), [n_links]))
-    spectrum = lowest_modes(symmetric_graph(links.weights), most + 1)
-    if spectrum.n_pieces > most:
-        return spectrum.n_pieces
+    counts = neighbor_counts("auto", replace(problem, n_clusters=min(4, most)))[-2:]
+    # A true gap shows in every graph, and a chance one does not.
+    spectra = [
+        lowest_modes(symmetric_graph(links.weights), most + 1)
+        for share in PENALTY_SHARES[:2]
+        for links in regression.links(share * regression.largest_penalty(), counts)
+    ]
+    densest = spectra[-1]
+    if densest.n_pieces > most:
+        return densest.n_pieces
+    values = np.mean([spectrum.values for spectrum in spectra], axis=0)
+    # The gap after the first eigenvalue is wide in any noisy graph, so it says nothing.
+    count = int(np.diff(values)[1:].argmax()) + 2
+    if values[count] < _LEAP / 2 * values[count - 1]:
+        count = _last_leap(densest, 2 * counts[-1]) or count
+    return 1 if _is_one_subspace(problem, densest, count) else count
+
+
+def _last_leap(spectrum: Spectrum, fewest_rows: int) -> int | None:
+    """Find a leap in size that cuts off no stray clique: along curves, gaps just keep widening."""
     values = spectrum.values
-    widest = int(np.diff(values).argmax()) + 1
-    if values[widest] > _LEAP / 2 * values[widest - 1]:
-        return widest
-    # Along a curve the gaps keep widening, so a leap in size counts for more than a wide gap,
-    # unless it only cuts off a stray clique.
     for count in np.flatnonzero(values[2:] > _LEAP * values[1:-1])[::-1] + 2:
-        if np.bincount(labels_from(spectrum, count)).min() > 2 * n_links:
+        if np.bincount(labels_from(spectrum, count)).min() > fewest_rows:
             return int(count)
-    return widest
+    return None
+
+
+def _is_one_subspace(problem: Problem, spectrum: Spectrum, count: int) -> bool:
+    """Tell whether all rows together plainly span no more than a typical cluster does."""
+    whole = fit_flat(problem.rows, None, problem.affine)
+    if not whole.is_sharp or spectrum.n_pieces > 1:
+        return False
+    labels = labels_from(spectrum, count)
+    parts = [
+        fit_flat(problem.rows[labels == label], None, problem.affine) for label in range(count)
+    ]
+    return bool(whole.dimension <= np.median([part.dimension for part in parts]))

@@ -254,7 +254,8 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
     def _fit_subspaces(
         self, X: Matrix, compressed: Array, rows: Array, distinct: Array, partition: Partition
     ) -> None:
-        self._flats, self.bases_, offsets = [], [], []
+        self._flats, self.bases_ = [], []
+        offsets: list[Matrix] = []
         clusters = [distinct[partition.labels == label] for label in range(self.n_clusters_)]
         for flat, members in cluster_flats(rows, clusters, partition.dimension, self.affine):
             basis, offset = in_input_space(X[members], compressed[members], flat)

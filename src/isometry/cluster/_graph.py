@@ -16,6 +16,7 @@ SCORE_BLOCK_BYTES = 2**27
 NEIGHBOR_COUNTS = (4, 8, 12)
 # Keeps a share of the weight on links that tie with the first one left out.
 _TIE_WEIGHT = 1e-4
+_BALANCING_STEPS = 5
 
 
 def neighbor_counts(n_neighbors: int | str, problem: Problem) -> list[int]:
@@ -83,7 +84,17 @@ def margin_links(
         cutoff = scores[:, count, None] if count < scores.shape[1] else 0
         weights = unit_rows(kept - (1 - _TIE_WEIGHT) * cutoff)
         chosen = {**settings, "n_neighbors": count}
-        yield Links(sparse_rows(columns[:, :count], weights), chosen, **solver)
+        yield Links(_balanced(sparse_rows(columns[:, :count], weights)), chosen, **solver)
+
+
+def _balanced(weights: Matrix) -> Matrix:
+    """Scale a graph towards equal degrees (Sinkhorn), so that no hub ties two clusters together."""
+    graph = (weights + weights.T) / 2
+    scale = np.ones(graph.shape[0])
+    for _ in range(_BALANCING_STEPS):
+        degrees = scale * (graph @ scale)
+        scale /= np.sqrt(np.where(degrees > 0, degrees, 1))
+    return sparse.diags_array(scale) @ graph @ sparse.diags_array(scale)
 
 
 def coefficient_links(C: Matrix, settings: dict[str, Any], **solver: Any) -> Links:

@@ -3,6 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -51,32 +53,43 @@ class GraphMethod(Method):
         """Yield one graph for each setting worth trying."""
 
     def _partition(self, problem: Problem) -> Partition:
-        links, spectrum = clearest(self._propose(problem), problem.n_clusters)
+        return clearest(self._propose(problem), problem).partition()
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A proposed graph with its spectrum."""
+
+    problem: Problem
+    links: Links
+    spectrum: Spectrum
+
+    def clarity(self) -> float:
+        """Return the gap after the cut's eigenvalues, relative to the root of their mean.
+
+        Relative to the mean itself, the sparsest graph would nearly always win.
+        """
+        n_clusters, values = self.problem.n_clusters, self.spectrum.values
+        if self.spectrum.n_pieces > n_clusters:
+            return -self.spectrum.n_pieces
+        cut = float(np.mean(values[:n_clusters]))
+        return (float(values[n_clusters]) - cut) / math.sqrt(cut + _CLEAN_CUT)
+
+    def partition(self) -> Partition:
+        """Cut the graph."""
         return Partition(
-            labels_from(spectrum, problem.n_clusters, problem.directions),
-            links.settings,
-            spectrum.graph,
-            links.coefficients,
-            links.n_iter,
-            links.converged,
-            spectrum.n_pieces,
+            labels_from(self.spectrum, self.problem.n_clusters, self.problem.directions),
+            self.links.settings,
+            self.spectrum.graph,
+            self.links.coefficients,
+            self.links.n_iter,
+            self.links.converged,
+            self.spectrum.n_pieces,
         )
 
 
-def clearest(proposals: Iterable[Links], n_clusters: int) -> tuple[Links, Spectrum]:
-    """Return the proposal whose graph falls most clearly into `n_clusters` parts."""
-    spectra = (
-        (links, lowest_modes(symmetric_graph(links.weights), n_clusters + 1)) for links in proposals
-    )
-    return max(spectra, key=lambda pair: _clarity(pair[1], n_clusters))
-
-
-def _clarity(spectrum: Spectrum, n_clusters: int) -> float:
-    """Return the gap after the cut's eigenvalues, relative to the root of their mean.
-
-    Relative to the mean itself, the sparsest graph would nearly always win.
-    """
-    if spectrum.n_pieces > n_clusters:
-        return -spectrum.n_pieces
-    cut = float(np.mean(spectrum.values[:n_clusters]))
-    return (float(spectrum.values[n_clusters]) - cut) / math.sqrt(cut + _CLEAN_CUT)
+def clearest(proposals: Iterable[Links], problem: Problem, *earlier: Trial) -> Trial:
+    """Return the proposal, or earlier trial, whose graph falls most clearly into the clusters."""
+    count = problem.n_clusters + 1
+    trials = (Trial(problem, p, lowest_modes(symmetric_graph(p.weights), count)) for p in proposals)
+    return max(chain(earlier, trials), key=Trial.clarity)

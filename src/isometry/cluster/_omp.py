@@ -36,7 +36,7 @@ class OMP(GraphMethod):
         elif (sample := problem.sample()) is problem:
             counts = _SPARSITIES
         else:
-            counts = [clearest(self._propose(sample), problem.n_clusters)[0].settings["n_nonzero"]]
+            counts = [clearest(self._propose(sample), sample).links.settings["n_nonzero"]]
         for count, C in zip(counts, _pursue(problem.directions, counts), strict=True):
             yield coefficient_links(C, {"n_nonzero": count})
 

@@ -8,15 +8,15 @@ from scipy import optimize
 from isometry._common.arrays import Array
 from isometry._common.parameters import check_positive, is_auto
 from isometry.cluster._graph import margin_links, nearest_directions, neighbor_counts
-from isometry.cluster._method import GraphMethod, clearest
-from isometry.cluster._problem import Links, Problem
+from isometry.cluster._method import Method, clearest
+from isometry.cluster._problem import Links, Partition, Problem
 from isometry.geometry._fit import principal_coordinates, unit_rows
 
 _ROWS_PER_FREEDOM = 10
-_PENALTY_SHARES = (1, 1 / 3, 1 / 30)
+PENALTY_SHARES = (1, 1 / 3, 1 / 30)
 
 
-class Ridge(GraphMethod):
+class Ridge(Method):
     """Link each row to those that weigh most in its ridge regression on all the others.
 
     The coefficients of every such regression are, up to the scale of each row, the entries of
@@ -36,19 +36,21 @@ class Ridge(GraphMethod):
         self.penalty = penalty
         self.n_neighbors = n_neighbors
 
-    def _propose(self, problem: Problem) -> Iterator[Links]:
-        counts = neighbor_counts(self.n_neighbors, problem)
+    def _partition(self, problem: Problem) -> Partition:
+        given = None if is_auto(self.penalty) else check_positive("penalty", self.penalty)
+        counts = neighbor_counts(self.n_neighbors, problem)[::-1]
         regression = Regression(problem)
-        if not is_auto(self.penalty):
-            yield from regression.links(check_positive("penalty", self.penalty), counts)
-            return
-        if (sample := problem.sample()) is not problem:
-            trials = Ridge(n_neighbors=counts[len(counts) // 2])._propose(sample)
-            penalty = clearest(trials, problem.n_clusters)[0].settings["penalty"]
-            yield from regression.links(penalty * len(problem.rows) / len(sample.rows), counts)
-            return
-        for share in _PENALTY_SHARES:
-            yield from regression.links(share * regression.largest_penalty(), counts)
+        if given is not None:
+            penalties = [given]
+        elif (sample := problem.sample()) is problem:
+            penalties = [share * regression.largest_penalty() for share in PENALTY_SHARES]
+        else:
+            chosen = Ridge(n_neighbors=counts[0])._partition(sample).settings["penalty"]
+            penalties = [chosen * len(problem.rows) / len(sample.rows)]
+        # The densest graph is the steadiest judge of penalties; only the winner's are thinned.
+        proposals = {penalty: regression.links(penalty, counts) for penalty in penalties}
+        best = clearest((next(graphs) for graphs in proposals.values()), problem)
+        return clearest(proposals[best.links.settings["penalty"]], problem, best).partition()
 
 
 class Regression:
@@ -83,5 +85,5 @@ class Regression:
 
     def links(self, penalty: float, counts: list[int]) -> Iterator[Links]:
         """Propose a graph for each number of links."""
-        found = nearest_directions(unit_rows(self.whitened(penalty)), counts[-1] + 1)
+        found = nearest_directions(unit_rows(self.whitened(penalty)), max(counts) + 1)
         return margin_links(*found, counts, {"penalty": penalty})

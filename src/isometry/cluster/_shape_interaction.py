@@ -1,5 +1,6 @@
 """Link rows by the projector onto the top singular vectors."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,24 +8,24 @@ import numpy as np
 from isometry._common.parameters import check_integer, is_auto
 from isometry.cluster._method import GraphMethod
 from isometry.cluster._problem import Links, Problem
-from isometry.geometry._fit import principal_coordinates, signal_dimension, unit_rows
+from isometry.geometry._fit import ends_in_cliff, principal_coordinates, signal_dimension, unit_rows
 
-_POWER = 4
-_RANKS_PER_CLUSTER = 4
-_RANKS_TRIED = 10
+_RANK_PER_CLUSTER = 4
+_RANKS_AVERAGED = 9
 
 
 class ShapeInteraction(GraphMethod):
-    """The shape interaction matrix (Costeira and Kanade), made robust as by Ji, Salzmann and Li.
+    """The shape interaction matrix (Costeira and Kanade): the method for moving bodies.
 
     The rows of the top left singular vectors are scaled to unit length, and each pair is linked by
-    the fourth power of its cosine. It is the method for moving bodies. It holds n×n matrices.
+    the fourth power of its cosine (Ji, Salzmann and Li). No single number of vectors is safe, so
+    the links are averaged over ``rank / 2`` to `rank` vectors, and squared. It holds n×n matrices.
 
     Parameters
     ----------
     rank : int or "auto", default="auto"
-        The number of singular vectors. ``"auto"`` chooses by the eigengap, among the data's own
-        rank and ranks of 1 to 4 for each cluster.
+        The most singular vectors to use. ``"auto"`` is 4 for each cluster, the rank of a rigid
+        motion, or the data's own rank if that is plainly higher.
     """
 
     _n_squares = 8
@@ -34,15 +35,20 @@ class ShapeInteraction(GraphMethod):
 
     def _propose(self, problem: Problem) -> Iterator[Links]:
         squares, coordinates = principal_coordinates(problem.rows)
-        U = coordinates / np.sqrt(squares)
+        values = np.sqrt(squares)
+        U = coordinates / values
         if problem.affine:
             U = np.column_stack([np.full(len(U), len(U) ** -0.5), U])
         if is_auto(self.rank):
-            grid = problem.n_clusters * np.linspace(1, _RANKS_PER_CLUSTER, _RANKS_TRIED)
-            own = signal_dimension(np.sqrt(squares), problem.rows.shape) + problem.affine
-            ranks = [*grid.round().astype(int).tolist(), own]
+            rank = _RANK_PER_CLUSTER * problem.n_clusters
+            if ends_in_cliff(values, own := signal_dimension(values, problem.rows.shape)):
+                rank = max(rank, own + problem.affine)
         else:
-            ranks = [check_integer("rank", self.rank)]
-        for rank in sorted({min(rank, U.shape[1]) for rank in ranks}):
-            shape = unit_rows(U[:, :rank])
-            yield Links(np.square(shape @ shape.T) ** (_POWER // 2), {"rank": rank})
+            rank = check_integer("rank", self.rank)
+        ranks = np.linspace(math.ceil(rank / 2), rank, _RANKS_AVERAGED).round().astype(int)
+        total = np.zeros((len(U), len(U)))
+        for count in np.unique(np.minimum(ranks, U.shape[1])):
+            shape = unit_rows(U[:, :count])
+            total += np.square(np.square(shape @ shape.T))
+        np.fill_diagonal(total, 0)
+        yield Links(np.square(total, out=total), {"rank": rank})

@@ -1,23 +1,29 @@
 """Sparse self-representation under an absolute loss, by ADMM."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from isometry._common.arrays import Array
 from isometry._common.memory import require_memory
 from isometry._common.parameters import check_fraction, check_integer, check_positive, is_auto
-from isometry.cluster._graph import coefficient_links
+from isometry.cluster._graph import margin_links, neighbor_counts, strongest
 from isometry.cluster._problem import Links, Problem
 
-# Elhamifar and Vidal's setting: the penalty is this share of a row's own absolute sum.
+# The penalty is this share of a row's absolute sum.
 _PENALTY_SHARE = 1 / 20
 _RELAXATION = 1.7
 _CHECK_EVERY = 10
 _SINGLE_PRECISION_TOL = 1e-4
-RC, RE = 30.0, 30.0
+# Thresholds, as shares of a typical coefficient and entry. They set the speed, not the optimum.
+_COEFFICIENT_STEP = 1 / 60
+_ERROR_STEP = 1 / 15
 
 
-def sparse_error_links(problem: Problem, penalty: float | str, max_iter: int, tol: float) -> Links:
+def sparse_error_links(
+    problem: Problem, penalty: float | str, max_iter: int, tol: float
+) -> Iterator[Links]:
     """Minimise ``‖x_i - Xᵀc‖₁ + penalty ‖c‖₁`` for all rows at once."""
     max_iter, tol = check_integer("max_iter", max_iter), check_fraction("tol", tol)
     require_memory(64 * problem.rows.size, "SSC with sparse errors", "Use fewer rows or columns.")
@@ -25,12 +31,12 @@ def sparse_error_links(problem: Problem, penalty: float | str, max_iter: int, to
     row_sum = float(np.abs(X).sum(axis=1).mean())
     penalty = _PENALTY_SHARE * row_sum if is_auto(penalty) else check_positive("penalty", penalty)
     C, n_iter, converged = _admm(X, penalty, row_sum, problem.affine, max_iter, tol)
-    return coefficient_links(
-        sparse.csr_array(C, dtype=np.float64),
-        {"penalty": penalty},
-        n_iter=n_iter,
-        converged=converged,
-    )
+    # The absolute loss leaves many faint coefficients, most of them false.
+    counts = neighbor_counts("auto", problem)
+    ranked = strongest(np.abs(C), counts[-1] + 1)
+    coefficients = sparse.csr_array(C, dtype=np.float64)
+    for links in margin_links(*ranked, counts, {}):
+        yield Links(links.weights, {"penalty": penalty}, coefficients, n_iter, converged)
 
 
 def _admm(
@@ -38,8 +44,7 @@ def _admm(
 ) -> tuple[Array, int, bool]:
     """Split the problem as A = C and A X = F, with C sparse and X - F sparse."""
     n, d = X.shape
-    # Each threshold is a fixed share of the typical size of what it shrinks.
-    c_threshold, e_threshold = 1 / RC, row_sum / d / RE
+    c_threshold, e_threshold = _COEFFICIENT_STEP, _ERROR_STEP * row_sum / d
     balance = c_threshold / (penalty * e_threshold)
     wide = X.astype(np.float64)
     inverse = np.linalg.inv(np.eye(n) + balance * wide @ wide.T)

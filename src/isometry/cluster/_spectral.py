@@ -127,7 +127,7 @@ def labels_from(spectrum: Spectrum, n_clusters: int, directions: Array | None = 
 
 
 def in_order(labels: Array) -> Array:
-    """Number the clusters from 0 in order of first appearance."""
+    """Renumber the clusters from 0 in order of first appearance."""
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return np.asarray(np.argsort(np.argsort(first))[inverse])
 
@@ -145,7 +145,7 @@ def _connected_modes(graph: Matrix, count: int) -> tuple[Array, Array]:
         try:
             width = 2 * count + 24
             values, vectors = eigsh(
-                walk, count, which="LA", v0=start, ncv=width, tol=1e-7, maxiter=_LANCZOS_RESTARTS
+                walk, count, which="LA", v0=start, ncv=width, tol=1e-6, maxiter=_LANCZOS_RESTARTS
             )
         except ArpackNoConvergence:
             # Long chains have crowded eigenvalues, but also sparse factors.

@@ -18,11 +18,12 @@ class SSC(GraphMethod):
     Parameters
     ----------
     penalty : float or "auto", default="auto"
-        The weight of ``‖c‖₁``, for rows of unit length. ``"auto"`` chooses by the eigengap.
+        The weight of ``‖c‖₁``, for rows of unit length. ``"auto"`` chooses from 0.1 down to
+        0.001 by the eigengap; with `sparse_errors` it is a twentieth of the mean ``‖x_i‖₁``.
     sparse_errors : bool, default=False
         Use the loss ``‖x_i - Xᵀc‖₁``, which ignores a few badly corrupted entries, such as shadows.
         A random map would smear those over all columns, so ``sketch_size="auto"`` then leaves the
-        rows uncompressed. This form is solved by ADMM.
+        rows uncompressed. This form is solved by ADMM, and only the strongest links are kept.
     max_iter : int, default=2000
         The most rounds of the solver.
     tol : float, default=1e-3
@@ -51,6 +52,6 @@ class SSC(GraphMethod):
 
     def _propose(self, problem: Problem) -> Iterator[Links]:
         if self.sparse_errors:
-            yield sparse_error_links(problem, self.penalty, self.max_iter, self.tol)
+            yield from sparse_error_links(problem, self.penalty, self.max_iter, self.tol)
         else:
             yield from lasso_links(problem, self.penalty, 1.0, self.max_iter)

@@ -2,8 +2,9 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from isometry._common.arrays import Array
+from isometry._common.arrays import Array, Matrix, as_matrix, dense
 from isometry._common.parameters import check_integer, is_auto
 from isometry.geometry._bases import as_columns, result_dtype, unit_columns
 
@@ -20,7 +21,7 @@ def fit_subspace(A: ArrayLike, dimension: int | str = "auto") -> Array:
 
     Parameters
     ----------
-    A : array_like of shape (d, p)
+    A : array_like or sparse matrix of shape (d, p)
         Real or complex vectors, one in each column.
     dimension : int or "auto", default="auto"
         The most directions to keep; directions that `A` lacks are never made up. ``"auto"`` keeps
@@ -38,22 +39,31 @@ def fit_subspace(A: ArrayLike, dimension: int | str = "auto") -> Array:
     """
     if not is_auto(dimension):
         dimension = check_integer("dimension", dimension)
-    columns = unit_columns(as_columns(A, "A"))
+    columns = _sparse_unit_columns(A) if sparse.issparse(A) else unit_columns(as_columns(A, "A"))
     if columns.shape[1] == 0:
         raise ValueError("A is all zero, so it spans no subspace. Pass a non-zero column.")
     values, directions = principal_directions(columns.T)
-    kept = dimension if isinstance(dimension, int) else signal_dimension(values, columns.shape)
+    kept = dimension if isinstance(dimension, int) else signal_dimension(values, columns.T.shape)
     return np.linalg.qr(directions[:, :kept])[0].astype(result_dtype(A))
 
 
-def principal_directions(rows: Array) -> tuple[Array, Array]:
+def _sparse_unit_columns(A: Matrix) -> Matrix:
+    A = as_matrix(A, "A", allow_complex=True)
+    A = A.astype(np.result_type(A.dtype, np.float64))
+    peaks = abs(A).max(axis=0).toarray().ravel()
+    A = A[:, peaks > 0] @ sparse.diags_array(1 / peaks[peaks > 0])
+    return A @ sparse.diags_array(abs(A).power(2).sum(axis=0) ** -0.5)
+
+
+def principal_directions(rows: Matrix) -> tuple[Array, Array]:
     """Return the non-zero singular values of `rows`, descending, and their directions as columns.
 
     The smaller Gram matrix gives them several times faster than an SVD does.
     """
-    rows = rows.astype(np.result_type(rows, np.float64), copy=False)
+    rows = rows.astype(np.result_type(rows.dtype, np.float64), copy=False)
     wide = rows.shape[0] < rows.shape[1]
-    squares, vectors = np.linalg.eigh(rows.conj() @ rows.T if wide else rows.T @ rows.conj())
+    conjugate = rows.conj() if rows.dtype.kind == "c" else rows
+    squares, vectors = np.linalg.eigh(dense(conjugate @ rows.T if wide else rows.T @ conjugate))
     kept = np.flatnonzero(squares > _NEGLIGIBLE**2 * squares.max(initial=0))[::-1]
     values = np.sqrt(squares[kept])
     return values, rows.T @ (vectors[:, kept] / values) if wide else vectors[:, kept]
@@ -75,12 +85,13 @@ def unit_rows(rows: Array) -> Array:
 
 
 def signal_dimension(values: Array, shape: tuple[int, ...]) -> int:
-    """Count the singular values, out of the non-zero ones of a matrix, that are not noise."""
+    """Count the non-zero singular values that are not noise, for rows of the given `shape`."""
     count, (short, long) = len(values), sorted(shape)
     if count < 2:
         return count
-    # Real data can lack a few directions too, but its values then fade away first.
-    if count < short and (2 * count <= short or values[-1] * _EVEN > values[0]):
+    # Noisy data can lack a few directions too: it repeats a few rows, or its values fade away.
+    lacking = count < min(short, 0.9 * shape[0]) and values[-1] * _EVEN > values[0]
+    if lacking or 2 * count <= short:
         return count
     # The last values of a squarish noise matrix fall steeply, so a drop there means nothing.
     trusted = min(count, max(2, long - int(2 * np.sqrt(long)))) - 1

@@ -94,7 +94,7 @@ def distances_among(U: list[Array]) -> Array:
     table = np.triu(np.sqrt(np.maximum(squared, 0)), 1)
     for i, j in np.argwhere(np.triu(squared < _CANCELLED, 1)):
         table[i, j] = distance_between(U[i], U[j])
-    return table + table.T
+    return np.asarray(table + table.T)
 
 
 def _overlaps(U: list[Array]) -> tuple[Array, list[slice]]:

@@ -1,0 +1,206 @@
+"""Subspace clustering and recognition: errors on published data, speed against peers, and scale."""
+
+import time
+import warnings
+from functools import cache
+
+import harness
+import numpy as np
+from scipy.io import loadmat
+from sklearn.cluster import SpectralClustering
+
+import isometry as iso
+from isometry.cluster import SSC, clustering_error
+from isometry.cluster._active_set import Lasso
+from isometry.cluster._estimator import METHODS
+
+SEEDS = range(5)
+READERS = {
+    "Yale B": ("yaleb", {"glob": "*_P00A*.pgm"}),
+    "yaleb10": ("yaleb10.mat", {"key": "obj.X", "transpose": True, "labels": "obj.cids"}),
+    "Novartis": ("novartis/novartis.csv", {"ids": "sample", "labels": "tissue"}),
+    "classic3": ("text/classic3.mat", {"key": "A", "labels": "labels"}),
+}
+
+
+@cache
+def load(name):
+    path, options = READERS[name]
+    data = iso.read(harness.data_folder() / path, **options)
+    return data.X, data.labels
+
+
+def error_of(X, labels, **options):
+    model = iso.SubspaceClustering(len(np.unique(labels)), **options)
+    return 100 * clustering_error(labels, model.fit_predict(X))
+
+
+def spread(errors):
+    return f"{np.mean(errors):.1f} ± {np.std(errors, ddof=1):.1f}"
+
+
+def errors():
+    if not harness.data_folder():
+        return
+    harness.print_header("Data", "Setting", "Error, % (mean ± sd of 5 seeds)", "Target")
+    for name, setting, options, target in [
+        ("Yale B", "defaults", {}, 8),
+        ("yaleb10", "defaults", {}, 5),
+        ("Novartis", "100 dimensions", {"sketch_size": 100}, 10),
+        ("classic3", "defaults", {}, 4),
+    ]:
+        found = [error_of(*load(name), random_state=seed, **options) for seed in SEEDS]
+        harness.print_row(name, setting, spread(found), target)
+    # Without a map nothing is random, so one run stands for every seed.
+    found = error_of(*load("yaleb10"), method=SSC(sparse_errors=True), sketch_size=None)
+    harness.print_row("yaleb10", "ssc, sparse errors, uncompressed", f"{found:.1f}", 12)
+    X, labels = load("Yale B")
+    found = []
+    for seed in SEEDS:
+        train, test = np.array_split(np.random.default_rng(seed).permutation(len(X)), 2)
+        model = iso.SubspaceClassifier(sketch_size=256, random_state=seed)
+        found.append(100 * (1 - model.fit(X[train], labels[train]).score(X[test], labels[test])))
+    harness.print_row("Yale B", "classifier, half for training, 256 dimensions", spread(found), 6.5)
+
+
+def counts():
+    if not harness.data_folder():
+        return
+    harness.print_header("Data", "Classes", "Estimated, 5 seeds")
+    for name in READERS:
+        X, labels = load(name)
+        found = [iso.SubspaceClustering(random_state=seed).fit(X).n_clusters_ for seed in SEEDS]
+        harness.print_row(name, len(np.unique(labels)), ", ".join(map(str, found)))
+
+
+def motions():
+    if not (folder := harness.data_folder()):
+        return
+    sequences = []
+    for path in sorted((folder / "hopkins155").rglob("*_truth.mat")):
+        stored = loadmat(path)
+        tracks = stored["x"][:2].transpose(1, 2, 0)
+        sequences.append((tracks.reshape(len(tracks), -1), stored["s"].ravel()))
+    harness.print_header("Hopkins155, affine", "2 motions, %", "3 motions, %", "Target")
+    for method, target in [("shape_interaction", "1.5 / 3.5"), ("ssc", "2.5 / 6")]:
+        found = {}
+        for X, labels in sequences:
+            error = error_of(X, labels, method=method, affine=True, random_state=0)
+            found.setdefault(len(np.unique(labels)), []).append(error)
+        harness.print_row(method, *(f"{np.mean(found[count]):.2f}" for count in (2, 3)), target)
+
+
+def methods():
+    if not harness.data_folder():
+        return
+    harness.print_header("Method on Yale B, seed 0", "Error, %", "Time")
+    X, labels = load("Yale B")
+    for method in METHODS:
+        start = time.perf_counter()
+        error = error_of(X, labels, method=method, random_state=0)
+        harness.print_row(method, f"{error:.1f}", harness.seconds(time.perf_counter() - start))
+
+
+def speed():
+    if not harness.data_folder():
+        return
+    X, labels = load("Yale B")
+    X = X.astype(np.float32)
+    ours = iso.SubspaceClustering(38, random_state=0)
+    peer = SpectralClustering(38, affinity="nearest_neighbors", random_state=0, n_jobs=-1)
+    with warnings.catch_warnings(action="ignore"):
+        times = [harness.best_of(lambda m=model: m.fit(X), 2) for model in (ours, peer)]
+    wrong = [f"{clustering_error(labels, model.labels_):.1%}" for model in (ours, peer)]
+    harness.print_header("Yale B", "Ours", "scikit-learn", "Speed-up", "Target", "Errors")
+    speed_up = f"{times[1] / times[0]:.1f}×"
+    harness.print_row("defaults", *map(harness.seconds, times), speed_up, "3×", " / ".join(wrong))
+
+
+def lasso(penalty=0.01):
+    if not harness.data_folder():
+        return
+    import spams
+
+    faces = load("Yale B")[0]
+    X = iso.maps.HashedHadamard((500, faces.shape[1]), seed=0).project(faces).astype(np.float64)
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+
+    def ours():
+        return Lasso(X @ X.T, penalty, 0.0, False).solve(2000)[0].toarray()
+
+    def peer():
+        # Zeroing one atom in place spares SPAMS a copy of the dictionary for each row.
+        atoms, C = np.array(X.T, order="F"), np.empty((len(X), len(X)))
+        for row, x in enumerate(X):
+            atoms[:, row] = 0
+            signal = np.array(x.reshape(-1, 1), order="F")
+            C[row] = spams.lasso(signal, D=atoms, lambda1=penalty, mode=2).toarray().ravel()
+            atoms[:, row] = x
+        return C
+
+    times, objectives = [], []
+    for solve in (ours, peer):
+        start = time.perf_counter()
+        C = solve()
+        times.append(time.perf_counter() - start)
+        objectives.append(f"{np.sum((X - C @ X) ** 2) / 2 + penalty * np.abs(C).sum():.6f}")
+    whole = iso.SubspaceClustering(38, method=SSC(penalty=penalty), sketch_size=None)
+    fit_time = harness.best_of(lambda: whole.fit(X), 1)
+    harness.print_header("2414×500", "Ours", "SPAMS by row", "Speed-up", "Target", "Objectives")
+    for name, mine in [("coefficients", times[0]), ("ours with the cut too", fit_time)]:
+        cells = [harness.seconds(mine), harness.seconds(times[1]), f"{times[1] / mine:.1f}×", "3×"]
+        harness.print_row(name, *cells, " / ".join(objectives))
+
+
+def scale():
+    harness.print_header("100,000×200, 10 subspaces", "Error, %", "Peak memory", "Target")
+    for method in ["ridge", "tsc", "omp"]:
+        peak, error = harness.peak_memory(
+            "from isometry.cluster import SubspaceClustering, clustering_error, make_subspaces\n"
+            "X, y = make_subspaces(100_000, 200, n_clusters=10, dimension=5, noise=0.1, rng=0)\n"
+            f"model = SubspaceClustering(10, method={method!r}, random_state=0)\n"
+            "print(f'{100 * clustering_error(y, model.fit_predict(X)):.2f}')"
+        )
+        harness.print_row(method, error, f"{peak / 1e9:.2f} GB", "2 GB")
+
+
+def failure_rate(k, r, angles, eps, rng, n_draws):
+    """Map a pair that differs in `angles` many times, in the few dimensions that it spans."""
+    j, width = len(angles), r + len(angles)
+    # The triangular factor of a Gaussian map has the same effect on angles as the map.
+    R = np.triu(rng.standard_normal((n_draws, width, width)), 1)
+    diagonal = np.arange(width)
+    R[:, diagonal, diagonal] = np.sqrt(rng.chisquare(k - diagonal, (n_draws, width)))
+    tilted = R[:, :, :r].copy()
+    tilted[:, :, :j] = tilted[:, :, :j] * np.cos(angles) + R[:, :, r:] * np.sin(angles)
+    after = (np.linalg.qr(tilted)[0][:, r:] ** 2).sum(axis=(1, 2))
+    return np.mean(np.abs(after / np.sum(np.sin(angles) ** 2) - 1) > eps)
+
+
+def plan(delta=0.01):
+    rng = np.random.default_rng(0)
+    harness.print_header("Dimension", "eps", "min_distance", "Plan", "Worst failure rate", "Target")
+    for r, eps, least in [
+        (1, 0.2, 0),
+        (1, 0.5, 0.9),
+        (5, 0.2, 0),
+        (5, 0.2, 1),
+        (5, 0.5, 2),
+        (10, 0.1, 2),
+        (10, 0.3, 3),
+        (10, 0.8, 0),
+        (20, 0.5, 3),
+    ]:
+        k = iso.plan.subspaces(2, r, eps, delta=delta, min_distance=least).n_components
+        fewest = max(1, int(np.ceil(least**2)))
+        arrangements = [
+            np.full(j, np.arcsin(np.sqrt(sin2)))
+            for j in {fewest, min(r, 2 * fewest), r}
+            for sin2 in np.linspace(max(least**2 / j, 1e-6), 1, 3)
+        ]
+        worst = max(failure_rate(k, r, angles, eps, rng, 10_000) for angles in arrangements)
+        harness.print_row(r, eps, least, k, f"{worst:.2%}", f"{delta:.0%}")
+
+
+if __name__ == "__main__":
+    harness.run([errors, counts, motions, methods, speed, lasso, scale, plan])
