@@ -1,5 +1,6 @@
 """``isometry apply``: project new rows with a saved model."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +11,7 @@ from isometry.cli._certificates import certified, pair_budget
 from isometry.cli._options import READS, Eps, Input, MaxPairs, Output, Seed
 from isometry.cli._projections import projected, write_rows, wrote
 from isometry.cli._reading import Reading
+from isometry.cli._scale import Scale
 from isometry.cli._summary import Summary
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ def apply(
     ],
     source: Input,
     reading: Reading,
+    scale: Scale,
     output: Output = None,
     check: Annotated[
         bool, typer.Option(help="Whether to measure the distortion; --eps implies it.")
@@ -35,27 +38,51 @@ def apply(
     --check measures the distances among these rows, against the model's eps unless --eps is given.
     """
     from isometry import certify, load
+    from isometry._common.parameters import check_fraction
+    from isometry.io._read import load_dataset
     from isometry.io._write import check_output
 
     model, budget = load(model_file), pair_budget(max_pairs)
     if output is not None:
         check_output(output)
-    data = reading.read(source)
+    data = _widened(reading.open(source), model.n_features_in_)
     match_columns(model, data)
-    rows = model.transform(data.X)
-    summary = projected(data, model)
-    if check or eps is not None:
-        if eps is None and getattr(model, "plan_", True) is not None:
-            eps = model.eps
-        summary = certified(
-            summary, certify(data.X, rows, eps=eps, max_pairs=budget, rng=seed), data.ids
-        )
+    check = check or eps is not None
+    if eps is not None:
+        check_fraction("--eps", eps)
+    elif getattr(model, "plan_", True) is not None:
+        eps = model.eps
+
+    if (stream := scale.stream(data, output, budget, seed)) is not None:
+        certificate = stream.project(model, output, check=check, eps=eps)
+        summary = stream.described(projected(data, model))
     else:
-        summary = replace(
-            summary, lines=[*summary.lines, ("Checked", "no; --check measures the distortion")]
-        )
-    write_rows(output, rows, data)
-    return replace(summary, lines=[*summary.lines, wrote(output)])
+        data = load_dataset(data)
+        rows, summary = model.transform(data.X), projected(data, model)
+        certificate = certify(data.X, rows, eps=eps, max_pairs=budget, rng=seed) if check else None
+        write_rows(output, rows, data)
+    if certificate is not None:
+        return certified(summary, certificate, data.ids, last_lines=[wrote(output)])
+    unchecked = ("Checked", "no; --check measures the distortion")
+    return replace(summary, lines=[*summary.lines, unchecked, wrote(output)])
+
+
+def _widened(data: "Dataset", width: int) -> "Dataset":
+    """Add the empty last columns of an svmlight file, which does not record its width."""
+    from isometry.io._formats import SVMLIGHT, find_format
+    from isometry.io._stored import InMemory
+
+    n_rows, found = data.X.shape
+    if not data.X.is_sparse or found >= width or find_format(data.X.path) is not SVMLIGHT:
+        return data
+    warnings.warn(
+        f"{data.X.path} uses {found:,} of the model's {width:,} columns, so the rest are taken as "
+        f"0. Make sure that the fitted file also had its {data.notes[0]}.",
+        stacklevel=1,
+    )
+    X = data.X.load()
+    X.resize((n_rows, width))
+    return replace(data, X=InMemory(X, data.X.path))
 
 
 def match_columns(model: Any, data: "Dataset") -> None:

@@ -8,6 +8,7 @@ import typer
 from isometry.cli._certificates import certified, pair_budget
 from isometry.cli._options import READS, Eps, MaxPairs, Seed
 from isometry.cli._reading import Reading, describe
+from isometry.cli._scale import Memory, Scale
 from isometry.cli._summary import Summary
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ def certify(
     reading: Reading,
     eps: Eps = None,
     max_pairs: MaxPairs = "auto",
+    memory: Memory = None,
     seed: Seed = 0,
 ) -> Summary:
     """Measure what any reducer did to the distances between rows.
@@ -27,11 +29,22 @@ def certify(
     The flags that say how to read a file apply to BEFORE.
     """
     import isometry
+    from isometry._common.parameters import check_fraction
+    from isometry.io._read import load_dataset
 
-    budget = pair_budget(max_pairs)
-    original, reduced = reading.read(before), isometry.read(after)
+    budget, scale = pair_budget(max_pairs), Scale(memory)
+    eps = None if eps is None else check_fraction("--eps", eps)
+    original, reduced = reading.open(before), Reading().open(after)
     summary = compared(original, reduced)
-    certificate = isometry.certify(original.X, reduced.X, eps=eps, max_pairs=budget, rng=seed)
+    if (room := scale.budget(original.X, reduced.X)) is None:
+        X, Y = load_dataset(original).X, load_dataset(reduced).X
+        certificate = isometry.certify(X, Y, eps=eps, max_pairs=budget, rng=seed)
+    else:
+        from isometry.cli._streaming import Stream
+
+        stream = Stream(original, room, budget, seed)
+        certificate = stream.compare(reduced.X, eps)
+        summary = stream.described(summary)
     return certified(summary, certificate, original.ids)
 
 

@@ -61,6 +61,14 @@ class Reading:
 
         return read(path, allow_missing=allow_missing, **self.options())
 
+    def open(self, path: Path) -> "Dataset":
+        """Open `path`, leaving its numbers on disk where the format allows: X is a Stored."""
+        from isometry.cli._progress import progress
+        from isometry.io._read import open_dataset
+
+        with progress("Reading"):
+            return open_dataset(path, **self.options())
+
     def records(self, path: Path) -> Any:
         """Read a table that has text columns, as a DataFrame."""
         from isometry.io._records import read_records

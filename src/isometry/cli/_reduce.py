@@ -1,5 +1,6 @@
 """``isometry reduce``: shrink a file's rows, and check what was kept."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +11,7 @@ from isometry.cli._certificates import certified, pair_budget
 from isometry.cli._options import WRITES, Delta, Dim, Eps, Input, Kind, MaxPairs, Output, Seed
 from isometry.cli._projections import projected, write_rows, wrote
 from isometry.cli._reading import Reading
+from isometry.cli._scale import Scale
 from isometry.cli._summary import Summary
 
 if TYPE_CHECKING:
@@ -74,6 +76,7 @@ def reduce(
     source: Input,
     method: Method,
     reading: Reading,
+    scale: Scale,
     output: Output = None,
     save_model: Annotated[
         Path | None, WRITES, typer.Option(help="Save the projection, for 'isometry apply'.")
@@ -84,30 +87,46 @@ def reduce(
     By default the projection is fitted to the data, and its output is checked to be within --eps
     (0.1 unless given). --dim and --oblivious use a random map that ignores the values.
     """
-    from isometry import CertifiedProjection, certify
+    from isometry import certify
+    from isometry._common.atomic import replacing
+    from isometry.io._read import load_dataset
     from isometry.io._write import check_output
 
-    model = method.model()
+    model: Any = method.model()
+    budget = pair_budget(method.max_pairs)
     if output is not None:
         check_output(output)
-    data = reading.read(source)
-    rows = model.fit_transform(data.X)
-    summary = promised(projected(data, model), model)
-
-    if isinstance(model, CertifiedProjection):
-        certificate = model.certificate_
-    elif method.check:
-        eps = method.eps if model.plan_ is None else model.eps
-        budget = pair_budget(method.max_pairs)
-        certificate = certify(data.X, rows, eps=eps, max_pairs=budget, rng=method.seed)
+    data = reading.open(source)
+    if data.X.shape[0] < 2 and method.dim is None:
+        raise ValueError(
+            f"{source} has one row, and so no distances to keep. "
+            "Pass --dim, or --transpose if the samples are columns."
+        )
+    stream = scale.stream(data, output, budget, method.seed)
+    eps = method.eps if method.dim is not None else model.eps
+    if stream is not None:
+        stream.fit(model)
     else:
-        certificate = None
+        data = load_dataset(data)
+        rows, certificate = model.fit_transform(data.X), getattr(model, "certificate_", None)
+        if method.check and certificate is None:
+            certificate = certify(data.X, rows, eps=eps, max_pairs=budget, rng=method.seed)
+    if data.feature_names is not None:
+        model._source_columns = [str(name) for name in data.feature_names]
 
-    write_rows(output, rows, data)
-    if save_model is not None:
-        if data.feature_names is not None:
-            model._source_columns = [str(name) for name in data.feature_names]
-        model.save(save_model)
+    # The model is written first and renamed last, so that a failure changes neither file.
+    with nullcontext() if save_model is None else replacing(save_model) as draft:
+        if draft is not None:
+            model.save(draft)
+        if stream is None:
+            write_rows(output, rows, data)
+        else:
+            certificate = stream.project(model, output, check=method.check, eps=eps)
+            if draft is not None and method.is_certified:
+                model.save(draft)  # Its certificate now describes the output as it was written.
+
+    summary = promised(projected(data, model), model)
+    summary = summary if stream is None else stream.described(summary)
     if certificate is not None:
         is_planned = getattr(model, "plan_", None) is not None
         summary = certified(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from isometry._common.arrays import Matrix, check_sparse_structure
-from isometry.io._guards import RefusalError, damaged, parsing
+from isometry.io._guards import RefusalError, check_expansion, damaged, parsing
 from isometry.io._stored import Seekable, sparse_row_bytes
 
 _KIND = "a sparse matrix"
@@ -20,6 +20,8 @@ def sound(X: Matrix, path: Path) -> Matrix:
         check_sparse_structure(X, str(path))
     except ValueError as error:
         raise RefusalError(str(error)) from None
+    if X.format != "csr":  # Making it CSR takes an offset for each row that it claims.
+        check_expansion(path, path.stat().st_size, 4 * X.shape[0])
     return X
 
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +49,7 @@ class Stored(ABC):
 
     def _stack(self, blocks: Iterable[Matrix], n_rows: int) -> Matrix:
         if self.is_sparse:
-            return sparse.csr_array(sparse.vstack(list(blocks), format="csr"))
+            return stacked(list(blocks))
         X = np.empty((n_rows, self.shape[1]), self.dtype)
         for rows, block in numbered(blocks):
             X[rows] = block
@@ -194,18 +194,27 @@ def sparse_row_bytes(X: Stored, n_nonzero: int) -> int:
     return 8 + n_nonzero * (8 + X.dtype.itemsize) // max(1, X.shape[0])
 
 
-def regrouped(blocks: Iterable[tuple[slice, Array]], size: int) -> Iterator[tuple[slice, Array]]:
-    """Cut and join numbered dense blocks, so that all but the last have `size` rows."""
-    held: list[Array] = []
+def stacked(blocks: Sequence[Matrix]) -> Matrix:
+    """Join blocks of rows, dense or sparse."""
+    if len(blocks) == 1:
+        return blocks[0]
+    if sparse.issparse(blocks[0]):
+        return sparse.csr_array(sparse.vstack(blocks, format="csr"))
+    return np.concatenate(blocks)
+
+
+def regrouped(blocks: Iterable[tuple[slice, Matrix]], size: int) -> Iterator[tuple[slice, Matrix]]:
+    """Cut and join numbered blocks, so that all but the last have `size` rows."""
+    held: list[Matrix] = []
     start = stop = 0
     for rows, block in blocks:
-        held.append(block)
-        stop = rows.stop
-        if stop - start >= size:
-            joined = np.concatenate(held)
-            while len(joined) >= size:
-                yield slice(start, start + size), joined[:size]
-                start, joined = start + size, joined[size:]
-            held = [joined.copy()]
-    if stop > start:
-        yield slice(start, stop), np.concatenate(held)
+        while stop < rows.stop:
+            end = min(rows.stop, start + size)
+            held.append(block[stop - rows.start : end - rows.start])
+            stop = end
+            if stop - start == size:
+                joined, held = stacked(held), []
+                yield slice(start, stop), joined
+                start = stop
+    if held:
+        yield slice(start, stop), stacked(held)

@@ -1,8 +1,23 @@
 """Project a Dask array lazily."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
+from isometry._common.arrays import (
+    Array,
+    Matrix,
+    as_matrix,
+    as_numbers,
+    check_finite,
+    dense,
+    float_dtype,
+)
 from isometry.projection._reducer import Reducer
+
+_TASK_BYTES = 2**27
 
 
 def is_dask_array(X: object) -> bool:
@@ -11,5 +26,62 @@ def is_dask_array(X: object) -> bool:
 
 
 def transform_lazily(reducer: Reducer, X: Any) -> Any:
-    """Return the lazy projection of the rows of `X`."""
-    raise NotImplementedError
+    """Return the lazy projection of the rows of `X`, as dense chunks of whole rows."""
+    import dask
+    import dask.array as da
+
+    if X.ndim != 2 or X.shape[1] != reducer.n_features:
+        raise ValueError(
+            f"X has shape {X.shape}, but the projection is expecting {reducer.n_features} features "
+            "as input. If its sizes are unknown, call its compute_chunk_sizes() first."
+        )
+    if X.dtype.kind not in "biuf":
+        raise ValueError(f"X must hold real numbers, got type {X.dtype}.")
+    if X.numblocks[1] > 1 and isinstance(X._meta, np.ndarray):
+        # A task gathers every column of its rows, so tall chunks are cut shorter first.
+        most = max(1, _TASK_BYTES // (X.shape[1] * X.dtype.itemsize))
+        if max(X.chunks[0]) > most:
+            X = X.rechunk({0: most})
+    # Where the sizes are unknown, an error counts rows from the start of their chunk.
+    starts = np.nan_to_num(np.cumsum([0, *X.chunks[0][:-1]])).astype(int)
+    dtype = float_dtype(X.dtype)
+    return da.blockwise(
+        _project_chunks,
+        "ik",
+        *(X, "ij"),
+        *(da.from_array(starts, chunks=1), "i"),
+        # One key in the graph, so that each worker is sent the reducer once and keeps its tables.
+        *(dask.delayed(sealed(reducer), pure=False)(), None),
+        new_axes={"k": reducer.n_components},
+        adjust_chunks={"i": X.chunks[0]},
+        align_arrays=False,
+        meta=np.empty((0, 0), dtype),
+    )
+
+
+def sealed(value: object) -> Callable[[], Any]:
+    """Return a task that gives `value`. Dask would take a dataclass argument apart."""
+    return lambda: value
+
+
+def _project_chunks(chunks: list[Any], start: Array, reducer: Reducer) -> Array:
+    parts: list[Matrix] = [
+        c.to_scipy_sparse() if hasattr(c, "to_scipy_sparse") else c for c in chunks
+    ]
+    if len(parts) == 1:
+        rows = parts[0]
+    elif any(map(sparse.issparse, parts)):
+        rows = sparse.hstack([as_matrix(part, to_float=False, finite=False) for part in parts])
+    else:
+        rows = np.hstack([as_numbers(part, "X") for part in parts])
+    return dense(project_run(reducer, rows, int(start[0])))
+
+
+def project_run(reducer: Reducer, rows: Matrix, first_row: int, name: str = "X") -> Matrix:
+    """Project a run of a larger matrix's rows; an error gives the row's number in that matrix."""
+    rows = as_matrix(rows, name, to_float=False, finite=False)
+    try:
+        return reducer.apply(rows)
+    except ValueError:
+        check_finite(rows, name, first_row)
+        raise
