@@ -57,11 +57,14 @@ def complete(
     from isometry import MatrixCompletion
     from isometry._common.parameters import check_integer
     from isometry.cli._complete_table import read_ratings
+    from isometry.io._write import check_output
 
     if top is not None and predict is not None:
         raise ValueError("-o holds either --top or --predict. Give one of them.")
     if output is None and (top is not None or predict is not None):
         raise ValueError("--top and --predict say what -o writes. Give -o too.")
+    if output is not None:
+        check_output(output)
     top = None if top is None else check_integer("--top", top)
     ratings = read_ratings(source, reading, layout, fields)
     pairs = None if predict is None else ratings.read_pairs(predict)

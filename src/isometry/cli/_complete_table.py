@@ -10,12 +10,12 @@ from isometry import io
 from isometry._common.arrays import Array
 from isometry._common.parameters import check_choice
 from isometry.cli._reading import Reading, describe
+from isometry.io._formats import EXCEL, PARQUET, TEXT, find_format
 from isometry.io._guards import listing
+from isometry.io._records import read_records
 from isometry.io._table_output import write_table
-from isometry.io._tables import read_records
 from isometry.recover import MatrixCompletion
 
-_TABLES = {".csv", ".tsv", ".txt", ".dat", ".data", ".tab", ".parquet", ".xlsx", ".xls", ".ods"}
 _UNNAMED = ("row", "column")
 
 
@@ -70,7 +70,7 @@ class Ratings:
         if self.names[axis] is None:
             return ids
         position = {str(name): at for at, name in enumerate(self.names[axis])}
-        if unknown := [name for name in map(str, ids) if name not in position]:
+        if unknown := sorted(set(map(str, ids)) - set(position)):
             raise ValueError(
                 f"{path} names {_UNNAMED[axis]}s not in the matrix: {listing(unknown)}."
             )
@@ -92,7 +92,7 @@ def read_ratings(path: Path, reading: Reading, layout: str | None, fields: str |
         raise ValueError("--fields names the columns of records, so drop it or --layout matrix.")
     asked = layout == "records" or fields is not None
     of_matrix = reading.transpose or reading.ids is not None or reading.labels is not None
-    is_table = not _TABLES.isdisjoint(suffix.lower() for suffix in path.suffixes)
+    is_table = path.is_file() and find_format(path) in (TEXT, EXCEL, PARQUET)
     if asked or (layout is None and is_table and not of_matrix):
         table = reading.records(path)
         if asked or _look_like_records(table):
@@ -106,12 +106,14 @@ def _look_like_records(table: Any) -> bool:
     """Tell records, whose ids repeat, from a matrix, which has gaps to fill."""
     if table.shape[1] < 3:
         return False
-    ids, gaps = table.iloc[:, :2], table.isna().any().to_numpy()
-    if not gaps.any():
-        return all(dtype.kind != "f" for dtype in ids.dtypes)
-    text_items = ids.dtypes.iloc[1].kind == "O"
-    whole = all(dtype.kind != "f" for dtype in ids.dtypes) and ids.iloc[:, 0].duplicated().any()
-    return bool(text_items or (whole and table.shape[1] <= 4))
+    ids = table.iloc[:, :2]
+    if ids.dtypes.iloc[1].kind == "O":
+        return True
+    whole = (ids.select_dtypes("number").fillna(0) % 1 == 0).all(axis=None)
+    if not whole or not table.isna().any(axis=None):
+        return bool(whole)
+    few_gaps = ids.isna().any(axis=1).mean() <= 0.01
+    return bool(table.shape[1] <= 4 and few_gaps and ids.iloc[:, 0].duplicated().any())
 
 
 def _records(table: Any, fields: str | None, path: Path) -> Ratings:

@@ -77,7 +77,10 @@ def recover(
     INPUT is a file from 'isometry sense', a picture with --mask, or a matrix A followed by y.
     """
     from isometry.cli._recover_task import is_picture, read_task
+    from isometry.io._write import check_output
 
+    if output is not None and not is_picture(output):
+        check_output(output)
     task = read_task(source, reading, targets, mask, shape)
     options = {name: value for name, value in asdict(solving).items() if value is not None}
     method = _chosen(method, task, options)
@@ -139,6 +142,7 @@ def _solve(task: "Task", method: str, options: dict[str, Any]) -> "Solution":
 
     from isometry import recover as library
 
+    solution: Solution
     solver, shape, basis = getattr(library, method), task.shape or task.A.shape[1], None
     if method == "inpaint":
         return library.inpaint(task.given_pixels(), task.known, **options)  # type: ignore[arg-type]
@@ -152,7 +156,7 @@ def _solve(task: "Task", method: str, options: dict[str, Any]) -> "Solution":
     elif basis := options.pop("basis", basis):
         W = library.Cosine(shape) if basis == "cosine" else library.Wavelet(shape, basis)
         options |= {"groups": W.groups} if method == "message_passing" else {}
-        solution: Solution = solver(aslinearoperator(task.A) @ W, task.y, **options)
+        solution = solver(aslinearoperator(task.A) @ W, task.y, **options)
         return replace(solution, x=W @ solution.x)
     solution = solver(task.A, task.y, **options)
     return solution

@@ -86,11 +86,15 @@ def minimise_l1(A: Operator, goal: Goal) -> Outcome:
             if n_iter >= goal.max_iter:
                 return stopped(x, n_iter, gap, residual)
             # A round ends once its error is small beside the distance from the centres.
-            moved = problem.pull * norm(v - problem.centre) ** 2 + norm((x - start) / tau**0.5) ** 2
-            if norm(gradient) <= max(3 * (moved * problem.pull) ** 0.5, 1e-14):
+            x_moved = norm((x - start) / tau**0.5) ** 2
+            v_moved = problem.pull * norm(v - problem.centre) ** 2
+            if norm(gradient) <= max(3 * ((x_moved + v_moved) * problem.pull) ** 0.5, 1e-14):
                 break
         earlier, misfit = misfit, norm(residual)
         if abs(earlier - misfit) < 1e-6 * misfit and goal.out_of_reach(A, residual):
             return unreachable(x, n_iter, residual)
         growth = 2.0 if n_iter <= first + 3 else 1.5 if n_iter < first + _STEPS_IN_A_ROUND else 0.5
-        step, pull = min(step * growth, _MAX_STEP), max(pull / growth, _MIN_PULL)
+        pull = max(pull / growth, _MIN_PULL)
+        # A longer step makes rounds harder, so it is taken only if x is what still moves.
+        if growth < 1 or x_moved >= 0.01 * v_moved:
+            step = min(step * growth, _MAX_STEP)

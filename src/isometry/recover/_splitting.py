@@ -48,6 +48,7 @@ def split(A: Operator, goal: Goal, measure: Norm) -> Outcome:
         return solved(x, 0, 0.0) if goal.penalty else unreachable(x, 0, y)
     W = None if goal.sigma or goal.penalty else A.whitener
     exact = W is not None or A.row_norm_squared is not None
+    in_doubt = not goal.penalty and A.row_norm_squared is None  # whether anything fits y
     tau = first_tau = 0.3 * peak / norm(z) ** 2
 
     # The images A @ x and A.H @ v are carried along, since all updates are linear in them.
@@ -80,8 +81,11 @@ def split(A: Operator, goal: Goal, measure: Norm) -> Outcome:
         last_error = error
         if since > 1 and (fallen or since >= 0.3 * n_iter):
             earlier, misfit = misfit, norm(y - fitted)
-            if abs(earlier - misfit) < 1e-6 * misfit and goal.out_of_reach(A, y - fitted):
-                return unreachable(x, n_iter, y - fitted)
+            stuck = abs(earlier - misfit) < 0.01 * misfit and misfit > 1.01 * goal.sigma
+            if stuck and in_doubt:
+                closest, in_doubt = A.least_norm(y), False
+                if goal.out_of_reach(A, least := y - A.forward(closest)):
+                    return unreachable(closest, n_iter, least)
             # The step that balances how far the primal and the dual still move.
             if (primal := norm(x - anchor[0])) and (dual := norm(z - anchor[3])):
                 change = float(np.clip(primal / dual / tau, 0.1, 10)) ** 0.5

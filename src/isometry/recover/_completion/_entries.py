@@ -95,7 +95,7 @@ def with_values(matrix: Matrix, values: Array) -> Matrix:
 
 def _dense_table(X: Any) -> Array:
     if np.ma.isMaskedArray(X):
-        X = X.astype(np.result_type(X.dtype, np.float32)).filled(np.nan)
+        X = np.ma.filled(X.astype(float_dtype(X.dtype)), np.nan)
     try:
         if hasattr(X, "columns") and hasattr(X, "isna") and np.asarray(X).dtype.kind == "O":
             X = X.to_numpy(np.float64, na_value=np.nan)

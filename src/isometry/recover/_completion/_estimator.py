@@ -52,7 +52,7 @@ class MatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     ----------
     penalty : float or "auto"
         The weight of the nuclear norm, in the units of the data. ``"auto"`` lowers it while the
-        held-out error falls, and also stops the rank from doubling once that no longer helps.
+        held-out error falls, and also limits the rank where that lowers the error further.
     rank : int, optional
         The most singular values to keep, besides the offsets. With ``penalty=0`` this is plain
         fixed-rank least squares.
@@ -292,7 +292,8 @@ class MatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             validate_data(self, named, reset=reset, skip_check_array=True)
         elif reset:
             self.n_features_in_ = len(entries.column_ids)
-            vars(self).pop("feature_names_in_", None)
+            if hasattr(self, "feature_names_in_"):
+                del self.feature_names_in_
         return entries
 
     def _in_known_columns(self, entries: Entries) -> Matrix:

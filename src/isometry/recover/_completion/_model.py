@@ -1,6 +1,6 @@
 """A matrix held as a mean, row and column offsets, and a thin SVD."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,15 @@ class Model:
     def transposed(self) -> "Model":
         """Return the transpose."""
         return Model(self.mean, self.column_offsets, self.row_offsets, self.V, self.s, self.U)
+
+    def keeping(self, which: Array) -> "Model":
+        """Return the model with only some of its singular values."""
+        return replace(self, U=self.U[:, which], s=self.s[which], V=self.V[:, which])
+
+    def cut_at_widest_gap(self) -> "Model":
+        """Drop the singular values after the steepest fall, not counting falls among tiny ones."""
+        lifted = self.s + self.s.max() / 100
+        return self.keeping(np.arange(1 + np.argmax(lifted[:-1] / lifted[1:])))
 
     def entries(self, rows: Array, columns: Array) -> Array:
         """Return single entries. Position -1 stands for a row or column that was never seen."""

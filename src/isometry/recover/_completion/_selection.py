@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,7 @@ from isometry.recover._operator import norm
 _PATH_TOL = 0.01
 _PATH_SWEEPS = 30
 _FIRST_RANK_LIMIT = 16
+_LEAST_OFFSET_PENALTY = 1e-8
 # Shares of the largest useful penalty: the end of the path, and the choice without a path.
 _PATH_END = 1e-7
 _UNTESTED = 0.1
@@ -52,30 +53,43 @@ class Search:
         top = max(self._solver.largest_useful_penalty(baseline.model), 1e-6)
         start = baseline._replace(settings=replace(baseline.settings, penalty=top))
         if find_penalty and len(self._values):
-            best = self._walk(start, settings.max_rank, find_rank)
+            best = self._walk(start, start, settings.max_rank, find_rank)
+            if find_rank and best.model.rank > 1:
+                # The nuclear norm tends to leave a tail of small singular values that are noise.
+                model = best.model.cut_at_widest_gap()
+                cut = self._try(best._replace(model=model), max_rank=model.rank)
+                cut = self._walk(start, cut, model.rank, find_rank=False)
+                best = cut if cut.error < best.error else best
             penalty, max_rank = best.settings.penalty * self._to_all, best.settings.max_rank
         else:
             penalty = _UNTESTED * top if find_penalty else max(settings.penalty, 1e-9 * top)
             best, max_rank = start, settings.max_rank
             while best.settings.penalty > (goal := penalty / self._to_all):
-                best = self._try(
-                    best, penalty=max(goal, best.settings.penalty / 2), max_rank=max_rank
-                )
+                lower = max(goal, best.settings.penalty / 2)
+                best = self._lowered(start, best, lower, max_rank)
         chosen = replace(
             settings,
             penalty=penalty,
             max_rank=max_rank,
-            offset_penalty=baseline.settings.offset_penalty,
+            offset_penalty=best.settings.offset_penalty,
         )
         return Choice(chosen, best.model, best.error, baseline.error)
 
-    def _try(self, start: Choice, **changes: float) -> Choice:
-        settings = replace(start.settings, **changes)  # type: ignore[arg-type]
+    def _try(self, start: Choice, **changes: Any) -> Choice:
+        settings = replace(start.settings, **changes)
         model = self._solver.fit(start.model, settings).model
         misses = model.entries(*self._places) - self._values
         return Choice(
             settings, model, norm(misses) / len(misses) ** 0.5 if len(misses) else math.nan
         )
+
+    def _lowered(self, start: Choice, last: Choice, penalty: float, max_rank: int) -> Choice:
+        """Take a step along the path. The offsets' penalty falls with the variance left over."""
+        if ridge := start.settings.offset_penalty:
+            left = (last.error / start.error) ** 2 if start.error > 0 else 0.0
+            share = min(1.0, max(left, penalty / start.settings.penalty))
+            ridge = max(share * ridge, _LEAST_OFFSET_PENALTY)
+        return self._try(last, penalty=penalty, offset_penalty=ridge, max_rank=max_rank)
 
     def _offsets_alone(self, settings: Settings) -> Choice:
         zero = Choice(settings, Model.zero(self._solver.matrix.shape), math.nan)
@@ -88,13 +102,13 @@ class Search:
                 best = trial
         return best
 
-    def _walk(self, start: Choice, max_rank: int, find_rank: bool) -> Choice:
-        """Lower the penalty while the held-out error falls."""
-        best = last = start
+    def _walk(self, start: Choice, last: Choice, max_rank: int, find_rank: bool) -> Choice:
+        """Lower the penalty from that of `last` while the held-out error falls."""
+        best = last
         limit = min(_FIRST_RANK_LIMIT, max_rank) if find_rank else max_rank
         factor, misses = 0.7, 0
         while last.settings.penalty > _PATH_END * start.settings.penalty and best.error > 1e-12:
-            trial = self._try(last, penalty=factor * last.settings.penalty, max_rank=limit)
+            trial = self._lowered(start, last, factor * last.settings.penalty, limit)
             while find_rank and trial.model.rank == limit < max_rank:
                 wider = self._try(trial, max_rank=2 * limit)
                 if wider.model.rank >= 1.5 * limit and wider.error > 0.9995 * trial.error:

@@ -111,8 +111,7 @@ class Solver:
         if not model.rank:
             return model
         pull = np.einsum("ir,ir->r", model.U, R @ model.V)
-        kept = pull + model.s * self._coverage(model.U, model.V) > penalty
-        return replace(model, U=model.U[:, kept], s=model.s[kept], V=model.V[:, kept])
+        return model.keeping(pull + model.s * self._coverage(model.U, model.V) > penalty)
 
     def _grown(self, model: Model, R: Matrix, settings: Settings) -> Model:
         """Add the directions of the residual that outweigh the penalty."""

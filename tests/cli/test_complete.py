@@ -1,0 +1,88 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from signals import low_rank
+
+QUICK = "--rank", 1, "--penalty", 1e-4
+
+
+@pytest.fixture
+def truth(cli, rng):
+    """Write one matrix with gaps as records and as a table, and return it whole."""
+    users, items = [f"{i:03d}" for i in range(30)], [f"film {j}" for j in range(20)]
+    full = pd.DataFrame(low_rank(rng, 30, 20, 1), users, items).rename_axis("user")
+    gappy = full.where(rng.random(full.shape) < 0.7)
+    gappy.rename(index="u{}".format).to_csv("matrix.csv")
+    records = gappy.reset_index().melt("user", var_name="item", value_name="stars").dropna()
+    records.assign(time=1).to_csv("ratings.csv", index=False)
+    return full
+
+
+def test_held_out_error_stands_beside_the_baseline(cli, truth):
+    done = cli("complete", "ratings.csv", "--json")
+    assert (done.status, done.json["n_samples"], done.json["n_features"]) == (0, 30, 20)
+    assert done.json["holdout_rmse"] < 1e-3 * done.json["baseline_rmse"]
+    assert "offsets alone give" in cli("complete", "ratings.csv", *QUICK).out
+
+
+def test_top_items_are_the_best_unrated_ones_under_their_own_ids(cli, truth):
+    cli("complete", "ratings.csv", *QUICK, "--top", 1, "-o", "top.csv")
+    top, rated = (pd.read_csv(name, dtype={"user": str}) for name in ("top.csv", "ratings.csv"))
+    assert list(top) == ["user", "item", "prediction"]
+    assert top.user.tolist() == truth.index.tolist()
+    for user, item in zip(top.user, top.item, strict=True):
+        assert item == truth.loc[user].drop(rated.item[rated.user == user]).idxmax()
+
+
+@pytest.mark.parametrize(("source", "prefix"), [("ratings.csv", ""), ("matrix.csv", "u")])
+def test_named_pairs_are_predicted(cli, truth, source, prefix):
+    Path("pairs.csv").write_text(f"user,item\n{prefix}007,film 3\n{prefix}012,film 11\n")
+    cli("complete", source, *QUICK, "--predict", "pairs.csv", "-o", "out.csv")
+    assert_allclose(pd.read_csv("out.csv").prediction, truth.values[[7, 12], [3, 11]], atol=1e-3)
+
+
+def test_a_matrix_comes_back_filled_with_its_names(cli, truth):
+    cli("complete", "matrix.csv", *QUICK, "-o", "out.csv")
+    filled = pd.read_csv("out.csv", index_col=0)
+    assert (list(filled), filled.index[7]) == (list(truth), "u007")
+    assert_allclose(filled, truth, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*have no observation")
+def test_a_stored_zero_is_observed_and_an_empty_row_is_named(cli):
+    sparse.save_npz("s.npz", sparse.csr_array(([0.0, 2, 3], ([0, 0, 2], [0, 1, 1]))))
+    done = cli("complete", "s.npz", "--json").json
+    assert (done["n_observed"], done["empty_rows"], done["holdout_rmse"]) == (3, [1], None)
+
+
+def test_fields_choose_the_columns(cli, truth):
+    done = cli("complete", "ratings.csv", *QUICK, "--fields", "item,user,stars", "--json").json
+    assert (done["n_samples"], done["n_features"]) == (20, 30)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_stopping_short_gives_status_one(cli, truth):
+    assert cli("complete", "ratings.csv", *QUICK, "--max-iter", 1).status == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("ratings.csv --top 3", "Give -o too"),
+        ("ratings.csv --top 0 -o t.csv", "--top must be"),
+        ("ratings.csv -o t.npy", "Use .csv"),
+        ("ratings.csv --fields a,b,c", "has user, item, stars, time"),
+        ("ratings.csv --fields user,stars,item", "not all numbers"),
+        ("ratings.csv --layout wide", "--layout must be one of"),
+        ("matrix.csv --predict ratings.csv -o t.csv", "not in the matrix: 000"),
+        ("gap.csv", "Record 2 of gap.csv has no 'user'"),
+    ],
+)
+def test_bad_usage_is_explained(cli, truth, words, message):
+    Path("gap.csv").write_text("user,item,stars\n1,1,1\n,2,2\n" + "1,2,3\n" * 200)
+    done = cli("complete", *words.split())
+    assert done.status == 2
+    assert message in done.err
