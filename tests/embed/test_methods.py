@@ -65,8 +65,8 @@ def test_eigenmaps_equal_kernel_pca_on_the_pseudo_inverse(n, sides, rng):
     W = heat_weights(X, 10, 0.7)
     inverse = np.linalg.pinv(np.diag(W.sum(axis=1)) - W, 1e-12, hermitian=True)
     expected = decomposition.KernelPCA(3, kernel="precomputed").fit_transform(inverse)
-    plain = lay_out(X, embed.Eigenmaps(sigma=0.7), 3).embedding_
-    scaled = lay_out(X, embed.Eigenmaps(sigma=0.7, commute_time=True), 3).embedding_
+    plain = lay_out(X, embed.Eigenmaps(sigma=0.7), 3, n_neighbors=10).embedding_
+    scaled = lay_out(X, embed.Eigenmaps(sigma=0.7, commute_time=True), 3, n_neighbors=10).embedding_
     assert_same_axes(plain, expected / np.linalg.norm(expected, axis=0))
     assert_same_axes(scaled, expected * np.sqrt(W.sum()))
 
@@ -83,11 +83,12 @@ def test_squared_distances_are_the_commute_times_of_a_random_walk(rng):
     assert_allclose(squareform(pdist(Y, "sqeuclidean")), hitting + hitting.T, rtol=1e-9)
 
 
-def test_a_large_ring_becomes_a_circle():
-    angles = np.linspace(0, 2 * np.pi, 20_000, endpoint=False)
+@pytest.mark.parametrize(("evenly", "tolerance"), [(True, 1e-8), (False, 0.01)])
+def test_a_large_ring_becomes_a_circle(evenly, tolerance, rng):
+    angles = 2 * np.pi * (np.arange(20_000) / 20_000 if evenly else rng.random(20_000))
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     Y = lay_out(np.column_stack([circle, np.zeros(20_000)]), "eigenmaps").embedding_
-    assert procrustes(circle, Y)[2] < 1e-8
+    assert procrustes(circle, Y)[2] < tolerance
 
 
 @pytest.mark.parametrize("method", ["isomap", "mvu"])

@@ -126,6 +126,11 @@ def test_a_rank_too_low_for_the_tolerance_warns(rng):
         assert len(svd(rng.normal(size=(300, 400)), 3, tol=0.1, rng=0).s) == 3
 
 
+def test_a_tolerance_below_rounding_warns(rng):
+    with pytest.warns(ConvergenceWarning, match="double precision"):
+        svd(rng.normal(size=(30, 40)).astype(np.float32), tol=1e-9, rng=0)
+
+
 def test_error_estimate_is_close_without_iterations(rng):
     A = with_spectrum((300, 900), np.arange(1, 301) ** -0.7, rng)
     result = svd(A, 20, n_iter=0, rng=0)

@@ -19,8 +19,9 @@ _LOST_IN_ROUNDING = 1e-10
 class Eigenmaps(Method):
     """The lowest eigenvectors of the graph Laplacian ``L = D - W``, after the constant one.
 
-    Edges weigh ``exp(-‖x - y‖² / (2 sigma²))``. There are 10 neighbours by default, and matrices
-    stay sparse. A new point goes to the weighted mean of its neighbours.
+    Edges weigh ``exp(-‖x - y‖² / (2 sigma²))``. By default there are about ``1.5 log2(n)``
+    neighbours, and at least 10. Matrices stay sparse. A new point goes to the weighted mean of its
+    neighbours.
 
     Parameters
     ----------
@@ -38,7 +39,9 @@ class Eigenmaps(Method):
 
     def _lay_out(self, front: Front, n_components: int) -> Layout:
         given = None if self.sigma is None else check_positive("sigma", self.sigma)
-        edges = connected_edges(front, front.neighbors(10))
+        # Chance gaps cut a neighbour graph unless its degree grows with the logarithm of its size.
+        n_neighbors = 2 * max(5, round(0.75 * np.log2(front.n_samples)))
+        edges = connected_edges(front, front.neighbors(n_neighbors))
         sigma = given or float(edges.lengths.max())
         W = edges.matrix(np.exp(-((edges.lengths / sigma) ** 2) / 2))
         floor = _LOST_IN_ROUNDING * W.max()

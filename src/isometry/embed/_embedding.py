@@ -115,6 +115,7 @@ class Embedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.places_new_points_ = layout.place is not None
         self.n_neighbors_ = None if front.search is None else front.n_neighbors
         self.sketch_size_ = front.sketch_size
+        del front.rows  # A method that places new points by the old ones holds them itself.
         self._front, self._place, self._n_features_out = front, layout.place, n_components
         return self
 

@@ -34,7 +34,7 @@ _DEFAULT_LAYERS = (
     Convolution(32, 5, padding=2),
     ReLU(),
     Pooling(3, stride=2, padding=1, mode="average"),
-    Convolution(64, 5, padding=2),
+    Convolution(96, 5, padding=2),
     ReLU(),
     Pooling(5, stride=4, padding=2, mode="average"),
 )
@@ -50,7 +50,7 @@ class ConvolutionFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     Parameters
     ----------
     layers : sequence of Convolution, ReLU and Pooling, optional
-        By default two rounds of all three, which give 64 channels at an eighth of the size.
+        By default two rounds of all three, which give 96 channels at an eighth of the size.
     image_shape : tuple of int, optional
         ``(height, width)`` or ``(height, width, channels)``, for pictures flattened into rows in
         C order. It is not needed for a stack of pictures, or for rows that are square and grey.

@@ -171,5 +171,5 @@ def _paying_sketch_size(problem: Problem) -> int | None:
     best = min((k for k in sizes if 2 * k <= m), key=cost, default=None)
     if best is not None and not isinstance(problem.A, np.ndarray) and m * n > _MOST_DENSIFIED:
         return best
-    direct = m * n * (2.5 * n + 4 * n_targets + 200) + 8 * n**3
+    direct = m * n * (2.5 * n + 4 * n_targets + 700) + 8 * n**3
     return best if best is not None and cost(best) < direct else None

@@ -103,15 +103,12 @@ def svd(
     with np.errstate(over="ignore", invalid="ignore"):
         operand = Operand(A, center=center)
         size = min((n_iter + 1) * block, *A.shape)
-        require_memory(
-            2 * size * sum(A.shape) * operand.dtype.itemsize,
-            f"An SVD of rank {most}",
-            "Lower rank or n_iter.",
-        )
+        _require_room(operand, size)
         krylov = KrylovBasis(operand, block, size == min(A.shape), as_generator(rng))
         if tol is not None:
             enough = (n_iter + 1) * (most + n_oversamples)
             while krylov.size < min(enough, *A.shape) and krylov.missed()[1] > tol**2 * krylov.kept:
+                _require_room(operand, krylov.size + block)
                 krylov.grow()
             n_iter = max(n_iter, math.ceil(min(n_iter, 2) * krylov.size / (4 * block)))
         for _ in range(n_iter):
@@ -128,7 +125,8 @@ def svd(
     short = krylov.vectors @ turn.astype(operand.dtype)
     U, V = (short, long) if krylov.wide else (long, short)
     result = _with_fixed_signs(U, (s * krylov.scale).astype(U.real.dtype), V)
-    result.error = math.sqrt((_tails(small.values)[most - 1] + missed) / total) if total else 0.0
+    error = math.sqrt((_tails(small.values)[most - 1] + missed) / total) if total else 0.0
+    result.error = max(error, float(np.finfo(operand.dtype).eps))
     if tol is not None and result.error > tol:
         warnings.warn(
             f"The error at rank {most} is about {result.error:.3g}, above tol={tol:g}. "
@@ -137,6 +135,12 @@ def svd(
             stacklevel=2,
         )
     return result
+
+
+def _require_room(operand: Operand, n_vectors: int) -> None:
+    n_bytes = 2 * n_vectors * sum(operand.A.shape) * operand.dtype.itemsize
+    what = f"An SVD over {n_vectors:,} vectors"
+    require_memory(n_bytes, what, "Lower rank or n_iter, or raise tol.")
 
 
 def _tails(s: Array) -> Array:

@@ -1,12 +1,12 @@
 """How many rows a sketch of a least-squares problem needs."""
 
 import math
-from bisect import bisect_left
 
 from scipy.special import betaincinv
 
 from isometry._common.parameters import check_choice, check_fraction, check_integer, check_positive
 from isometry.plan._result import Plan
+from isometry.plan._tails import least
 
 _METHODS = {
     "gaussian": "the quantile of the excess residual, a ratio of two chi-squared variables",
@@ -74,7 +74,7 @@ def least_squares(
 
     if n_components is None:
         allowed = eps = check_positive("eps", eps)
-        k = bisect_left(range(_MOST_ROWS), True, fewest, key=lambda k: excess(k) <= allowed)
+        k = least(lambda k: excess(k) <= allowed, fewest, _MOST_ROWS)
     else:
         k = check_integer("n_components", n_components, fewest)
         eps = excess(k)
