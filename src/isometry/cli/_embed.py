@@ -35,12 +35,17 @@ def embed(
     With --report the page shows the picture, coloured by --labels.
     """
     from isometry import io, report
+    from isometry._common.parameters import check_integer
     from isometry.embed import Embedding
+    from isometry.io._write import check_output
 
+    if output is not None:
+        check_output(output)
+    n_components = check_integer("--dim", dim)
     configured = _configure(method, perplexity=perplexity, max_iter=max_iter)
     data = reading.read(source)
     model = Embedding(
-        2 if dim is None else dim,
+        n_components,
         method=configured,
         n_neighbors=n_neighbors,
         metric=metric,
@@ -48,7 +53,7 @@ def embed(
         random_state=seed,
     ).fit(data.X)
 
-    n_samples, n_components = model.embedding_.shape
+    n_samples = len(model.embedding_)
     lines, figures = describe(data)
     if model.sketch_size_ is not None:
         lines.append(("Small copy", f"{model.sketch_size_:,} columns"))

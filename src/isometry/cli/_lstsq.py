@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from isometry.cli._options import READS, Input, MaxIter, Output, Seed
+from isometry.cli._options import READS, Delta, Input, MaxIter, Output, Seed
 from isometry.cli._reading import Reading, describe
 from isometry.cli._summary import Summary
 
@@ -21,7 +21,7 @@ Excess = Annotated[
     float | None,
     typer.Option(help="Solve only a sketch, allowing this relative error of the squared residual."),
 ]
-Kind = Annotated[
+Sketch = Annotated[
     str | None,
     typer.Option(help="With --eps, the sketch: sparse_sign or leverage. [default: sparse_sign]"),
 ]
@@ -35,7 +35,8 @@ def lstsq(
     targets: Targets = None,
     ridge: Annotated[float, typer.Option(help="The weight of the penalty on |x|².")] = 0.0,
     eps: Excess = None,
-    kind: Kind = None,
+    delta: Delta = None,
+    kind: Sketch = None,
     max_iter: MaxIter = None,
     output: Output = None,
     seed: Seed = 0,
@@ -45,12 +46,15 @@ def lstsq(
     B is a second file, or the column of INPUT that --labels names. No intercept is added.
     """
     from isometry import io, linalg
+    from isometry.io._write import check_output
 
-    if kind is not None and eps is None:
-        raise ValueError("--kind chooses the sketch of a rough solve. Give --eps too.")
+    if output is not None:
+        check_output(output)
+    if eps is None and (kind, delta) != (None, None):
+        raise ValueError("--kind and --delta shape the sketch of a rough solve. Give --eps too.")
     data = reading.read(source)
     b, target_names = _right_hand_side(data, targets)
-    given: dict[str, Any] = {"kind": kind, "max_iter": max_iter}
+    given: dict[str, Any] = {"delta": delta, "kind": kind, "max_iter": max_iter}
     options = {name: value for name, value in given.items() if value is not None}
     solution = linalg.lstsq(data.X, b, ridge=ridge, eps=eps, rng=seed, **options)
 

@@ -45,8 +45,11 @@ def neighbors(
     import numpy as np
 
     from isometry.io._table_output import write_table
+    from isometry.io._write import check_output
     from isometry.learn import NearestNeighbors
 
+    if output is not None:
+        check_output(output)
     data = reading.read(source)
     asked = data if queries is None else _read_queries(reading, queries, data)
     if n_neighbors is None:
