@@ -1,0 +1,227 @@
+"""Least squares, SVD, neighbours, t-SNE and convolution features, beside their strongest peers."""
+
+import sys
+import time
+from functools import cache, partial
+from pathlib import Path
+
+import harness
+import numpy as np
+import scipy.io
+import scipy.linalg
+from harness import best_of, data_folder, print_header, print_row, seconds
+from scipy import sparse
+
+import isometry as iso
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+from backward_error import backward_error
+
+
+def timed(work, repeats):
+    """Return the least time of `work()`, and what it gave."""
+    results = []
+    return best_of(lambda: results.append(work()), repeats), results[-1]
+
+
+@cache
+def faces(folder):
+    return iso.read(folder / "yaleb", glob="*_P00A*.pgm").X.astype(np.float32)
+
+
+def digits(folder):
+    data = iso.read(folder / "mnist_5k.csv.gz", labels="last")
+    return data.X, data.labels
+
+
+def conditioned(m, n, condition, rng):
+    """Return a matrix whose singular values fall evenly on a log scale, mixed over all columns."""
+    turn = np.linalg.qr(rng.standard_normal((n, n)))[0]
+    mixing = np.geomspace(1, 1 / condition, n)[:, None] * turn / np.sqrt(m)
+    return rng.standard_normal((m, n)) @ mixing
+
+
+def least_squares():
+    rng = np.random.default_rng(0)
+    A = conditioned(200_000, 500, 1e6, rng)
+    signal = A @ rng.standard_normal(500)
+    b = signal + 0.1 * signal.std() * rng.standard_normal(len(A))
+    ours, solution = timed(lambda: iso.linalg.lstsq(A, b, rng=0), 3)
+    rough, sketched = timed(lambda: iso.linalg.lstsq(A, b, eps=0.1, rng=0), 3)
+    peer, (x, least, *_) = timed(lambda: scipy.linalg.lstsq(A, b), 2)
+    # The estimate needs the singular values only roughly, so the Gram matrix serves.
+    squares, V = np.linalg.eigh(A.T @ A)
+    errors = [backward_error(A, b, z, (np.sqrt(squares), V.T)) for z in (solution.x, x)]
+    print_header("200000×500, condition 1e6", "Time", "Speed-up", "Accuracy", "Target")
+    print_row("scipy.linalg.lstsq", seconds(peer), "", f"backward error {errors[1]:.1e}", "")
+    accuracy = f"backward error {errors[0]:.1e}, {solution.n_iter} iterations"
+    print_row("lstsq", seconds(ours), f"{peer / ours:.1f}×", accuracy, "4×; error within 10×")
+    accuracy = f"squared residual {sketched.residual_norm**2 / least:.3f} of the least"
+    print_row("lstsq, eps=0.1", seconds(rough), f"{peer / rough:.0f}×", accuracy, "1.1")
+
+
+def least_squares_sizes():
+    rng = np.random.default_rng(0)
+    print_header("Shape", "Method", "lstsq", "scipy.linalg.lstsq", "Speed-up")
+    shapes = [(200, 20), (1000, 300), (10_000, 100), (200_000, 20), (10_000, 500), (100_000, 200)]
+    for m, n in [*shapes, (50_000, 500)]:
+        A, b = conditioned(m, n, 1e6, rng), rng.standard_normal(m)
+        ours, solution = timed(partial(iso.linalg.lstsq, A, b, rng=0), 3)
+        peer = best_of(partial(scipy.linalg.lstsq, A, b), 2)
+        method = "LAPACK" if "LAPACK" in solution.reason else "sketch"
+        print_row(f"{m}×{n}", method, seconds(ours), seconds(peer), f"{peer / ours:.1f}×")
+
+
+def harwell_boeing():
+    if not (folder := data_folder()):
+        return
+    print_header("Problem", "Relative difference from scipy.linalg.lstsq", "Target")
+    for name in ("illc1033", "well1033"):
+        A = sparse.csr_array(scipy.io.mmread(folder / "least-squares" / f"{name}.mtx.gz"))
+        b = scipy.io.mmread(folder / "least-squares" / f"{name}_rhs1.mtx.gz").ravel()
+        x = scipy.linalg.lstsq(A.toarray(), b)[0]
+        # Repeating the rows keeps the solution, and makes the problem tall enough to be sketched.
+        for label, copies in ((name, 1), (f"{name}, rows repeated 60 times", 60)):
+            ours = iso.linalg.lstsq(sparse.vstack([A] * copies), np.tile(b, copies), rng=0).x
+            print_row(label, f"{np.linalg.norm(ours - x) / np.linalg.norm(x):.0e}", "1e-8")
+
+
+def svd():
+    from sklearn.utils.extmath import randomized_svd
+
+    if not (folder := data_folder()):
+        return
+    A = faces(folder)
+    peer, theirs = timed(lambda: randomized_svd(A, 128, random_state=0), 2)
+    runs = {"scikit-learn": (peer, theirs)}
+    runs["svd"] = timed(lambda: iso.linalg.svd(A, 128, rng=0), 3)
+    for n_iter in (1, 0):
+        runs[f"svd, n_iter={n_iter}"] = timed(
+            partial(iso.linalg.svd, A, 128, n_iter=n_iter, rng=0), 2
+        )
+    exact = A.astype(np.float64)
+    least = np.sqrt(np.linalg.eigvalsh(exact @ exact.T)[:-128].sum())
+    print_header("Yale B, rank 128", "Time", "Speed-up", "Error above the optimum", "Target")
+    for name, (took, (U, s, Vh)) in runs.items():
+        excess = np.linalg.norm(exact - (U * s) @ Vh) / least - 1
+        target = "1.5×, 0.1%" if name == "svd" else ""
+        print_row(name, seconds(took), f"{peer / took:.1f}×", f"{excess:.3%}", target)
+
+    rng = np.random.default_rng(0)
+    print_header("Shape, rank", "svd", "scikit-learn", "Speed-up")
+    for m, n, rank in [(100, 100, 5), (1000, 500, 10), (1000, 500, 100), (20_000, 1000, 20)]:
+        A = conditioned(m, n, 1e3, rng)
+        ours = best_of(partial(iso.linalg.svd, A, rank, rng=0), 3)
+        peer = best_of(partial(randomized_svd, A, rank, random_state=0), 3)
+        print_row(f"{m}×{n}, {rank}", seconds(ours), seconds(peer), f"{peer / ours:.1f}×")
+
+
+def search_by_product(X, k=10):
+    products = X @ X.T
+    scores = products.diagonal() / 2 - products
+    np.fill_diagonal(scores, np.inf)
+    return np.argpartition(scores, k)[:, :k]
+
+
+def compare_searches(name, X, target="", repeats=1):
+    import faiss
+    from sklearn.neighbors import NearestNeighbors
+
+    def by_faiss():
+        index = faiss.IndexFlatL2(X.shape[1])
+        index.add(X)
+        return index.search(X, 11)
+
+    model = iso.NearestNeighbors(random_state=0)
+    ours, (_, found) = timed(lambda: model.fit(X).kneighbors(), 5)
+    peers = [
+        best_of(lambda: NearestNeighbors(n_neighbors=10).fit(X).kneighbors(), repeats),
+        best_of(by_faiss, repeats + 1),
+    ]
+    product = best_of(lambda: search_by_product(X), repeats + 1)
+    truth = search_by_product(X.astype(np.float64))
+    recall = (found[:, :, None] == truth[:, None]).any(axis=2).mean()
+    times = map(seconds, (ours, *peers, product))
+    copy = model.sketch_size_ or "none"
+    print_row(name, copy, *times, f"{min(peers) / ours:.1f}×", f"{recall:.4f}", target)
+
+
+SEARCH_COLUMNS = ("Small copy", "isometry", "scikit-learn", "faiss", "NumPy product", "Speed-up")
+
+
+def neighbors():
+    if folder := data_folder():
+        print_header("10 neighbours of each row", *SEARCH_COLUMNS, "Recall", "Target")
+        compare_searches("Yale B, 2414×32256", faces(folder), "8× at 0.99")
+
+
+def neighbors_sizes():
+    if folder := data_folder():
+        pictures = faces(folder).reshape(-1, 192, 168)
+        print_header("10 neighbours of each row", *SEARCH_COLUMNS, "Recall", "Target")
+        for step in (2, 3, 6):
+            X = pictures[:, ::step, ::step].reshape(len(pictures), -1)
+            compare_searches(f"Yale B, 2414×{X.shape[1]}", X)
+        compare_searches("Yale B, 300×32256", faces(folder)[:300], repeats=2)
+        compare_searches("Digits, 5000×784", digits(folder)[0].astype(np.float32))
+
+
+def tsne():
+    from sklearn.manifold import TSNE, trustworthiness
+
+    if not (folder := data_folder()):
+        return
+    X = digits(folder)[0]
+    models = {
+        "scikit-learn TSNE": TSNE(random_state=0),
+        "Embedding": iso.Embedding(random_state=0),
+        "Embedding without openTSNE": iso.Embedding(
+            method=iso.embed.TSNE(solver="sklearn"), random_state=0
+        ),
+    }
+    print_header("5,000 digits", "Time", "Speed-up", "Trustworthiness", "Target")
+    peer = None
+    for name, model in models.items():
+        took, Y = timed(partial(model.fit_transform, X), 1)
+        target, peer = "1×, 0.985" if peer else "", peer or took
+        print_row(
+            name, seconds(took), f"{peer / took:.1f}×", f"{trustworthiness(X, Y):.4f}", target
+        )
+
+
+def convolution():
+    from sklearn.linear_model import RidgeClassifierCV
+    from sklearn.pipeline import make_pipeline
+
+    if not (folder := data_folder()):
+        return
+    X, y = digits(folder)
+    X = X / 255
+    scores, took = {"Ridge on pixels": [], "Ridge on convolution features": []}, {}
+    for seed in range(5):
+        train, test = np.split(np.random.default_rng(seed).permutation(len(X)), [4000])
+        ridge = partial(RidgeClassifierCV, np.logspace(-4, 3, 8))
+        models = ridge(), make_pipeline(iso.ConvolutionFeatures(random_state=seed), ridge())
+        for name, model in zip(scores, models, strict=True):
+            start = time.perf_counter()
+            scores[name].append(model.fit(X[train], y[train]).score(X[test], y[test]))
+            took[name] = time.perf_counter() - start
+    print_header("4,000 / 1,000 digits, 5 shuffles", "Accuracy", "Range", "Time", "Target")
+    for (name, values), target in zip(scores.items(), ("", "97%"), strict=True):
+        spread = f"{min(values):.1%} to {max(values):.1%}"
+        print_row(name, f"{np.mean(values):.1%}", spread, seconds(took[name]), target)
+
+
+if __name__ == "__main__":
+    harness.run(
+        [
+            least_squares,
+            least_squares_sizes,
+            harwell_boeing,
+            svd,
+            neighbors,
+            neighbors_sizes,
+            tsne,
+            convolution,
+        ]
+    )
