@@ -159,7 +159,7 @@ def test_svmlight_with_either_index_base(zero_based, name):
     dump_svmlight_file(X, [1, -1, 1, -1], name, zero_based=zero_based)
     data = read(name)
     assert_array_equal(data.X.toarray(), X)
-    assert data.labels.tolist() == [1, -1, 1, -1]
+    assert (data.labels.tolist(), data.X.indices.dtype) == ([1, -1, 1, -1], np.int32)
 
 
 def test_fvecs():

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 from isometry import read
 from isometry.io import write
-from isometry.io._cells import parse_number
+from isometry.io._cells import parse_number, plain_numbers
 from isometry.io._records import read_records
 
 ROWS = [
@@ -157,6 +157,8 @@ def test_a_bad_cell_is_reported_by_line_and_column(table, cell, row, column):
         ("a,,b\n" + "1,,2\n" * 3000 + "1,2,3\n", "line 3002, column 2"),
         ("a,b\n#N/A,2\n3,4\n5,6\n", "line 2, column 'a'"),
         ("id,a\nr,oops\ns,1\nt,2\n", "line 2, column 'a'"),
+        (",a\nr,oops\ns,1\nt,2\n", "line 2, column 'a'"),
+        ("5%,9%\n1,2\n3,4\n", "line 1, column 1.*--header"),
         ("id,a,b\nr,NA,NA\ns,1,2\nt,2,3\n", "line 2, column 'a'"),
         ("a,b\n$1,2\n$3,4\n", "line 2, column 'a'"),
         ("a,b\n,2\n,4\n", "line 2, column 'a'"),
@@ -175,6 +177,31 @@ def test_a_bad_cell_is_reported_by_line_and_column(table, cell, row, column):
 def test_no_row_or_column_is_lost_in_silence(table, content, message):
     with pytest.raises(ValueError, match=message):
         table(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("".join(f"{row},7\n" for row in range(5)), "--ids first"),
+        (CLEAN.replace("C3,BR", "C3,br."), "'BR' and 'br.'"),
+        (CLEAN.replace("C3,BR", "C3,"), "empty label at row 2"),
+    ],
+)
+def test_likely_slips_are_read_as_given_with_a_warning(table, content, message):
+    with pytest.warns(UserWarning, match=message):
+        table(content)
+
+
+def test_a_constant_remark_is_not_a_label(table):
+    data = table("a,remark\n1,checked\n2,checked\n")
+    assert (data.labels, data.notes) == (None, ("left out column 'remark'",))
+
+
+def test_a_workbook_may_have_a_cover_and_numbers_typed_as_text(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        pd.DataFrame({"About": ["Results"]}).to_excel(book, sheet_name="cover", index=False)
+        pd.DataFrame({"a": ["0,5", "6.000"], "b": [1.234, 2.5]}).to_excel(book, index=False)
+    assert_array_equal(read(tmp_path / "book.xlsx").X, [[0.5, 1.234], [6000, 2.5]])
 
 
 def test_missing_values_can_be_allowed(table):
@@ -263,6 +290,16 @@ WORDS = st.text("abé漢 ,;\"'\t\n=-#|", min_size=1, max_size=6).map(lambda text
 @given(FINITE, st.sampled_from(".,"))
 def test_every_float_is_parsed_exactly(value, mark):
     assert parse_number(repr(value).replace(".", mark), mark) == value
+    assert plain_numbers([repr(value).replace(".", mark)], mark) == [value]
+
+
+@given(
+    st.lists(st.text('0123.,e+- _"x\n\0', max_size=4), min_size=1, max_size=2),
+    st.sampled_from(".,"),
+)
+def test_the_quick_parser_accepts_nothing_that_the_careful_one_would_not(cells, mark):
+    values = plain_numbers(cells, mark)
+    assert values is None or values.tolist() == [parse_number(cell, mark) for cell in cells]
 
 
 @given(

@@ -1,4 +1,4 @@
-"""Certificates for rows that do not fit in memory: all pairs block by block, or a sample of rows."""
+"""Certificates for rows beyond memory: all pairs block by block, or a sample of rows."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -52,7 +52,8 @@ class RowSample:
         if self.drawn is None:
             return certificate
         independent = Tally(self.n_samples, eps)
-        independent.add(*self.drawn, Comparison(Points(X), Points(Y)).ratios(*self.drawn))
+        first, second = self.drawn
+        independent.add(first, second, Comparison(Points(X), Points(Y)).ratios(first, second))
         bound = independent.certificate(exhaustive=False, risk=risk).share_outside
         return replace(certificate, share_outside=bound)
 

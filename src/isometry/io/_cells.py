@@ -1,10 +1,16 @@
 """What the text of a table's cell means."""
 
+import csv
+import io
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 from enum import Enum
+
+import numpy as np
+
+from isometry._common.arrays import Array
 
 _MISSING = frozenset(
     ["", "na", "n/a", "nan", "-nan", "+nan", "null", "none", "<na>", "?", ".", "#n/a"]
@@ -72,6 +78,30 @@ def parse_number(cell: str, decimal: str | None) -> float | None:
         return None
     digits = re.sub(rf"[^0-9ed+{mark}-]", "", text)
     return float(digits.replace(",", ".").replace("d", "e"))
+
+
+def plain_numbers(cells: list[str], decimal: str | None) -> Array | None:
+    """Convert many cells quickly, if each is an ordinary finite number."""
+    import pandas as pd
+
+    # As one column, since pandas takes time and memory for each column that it reads.
+    text = "\n".join(cells) + "\n"
+    if "\0" in text or "\r" in text or ("." if decimal == "," else ",") in text:
+        return None
+    try:
+        column = pd.read_csv(
+            io.BytesIO(text.replace(",", ".").encode()),
+            header=None,
+            dtype=np.float64,
+            float_precision="round_trip",
+            quoting=csv.QUOTE_NONE,
+            na_filter=False,
+            skip_blank_lines=False,
+        )
+    except ValueError:
+        return None
+    values: Array = column.to_numpy().ravel()
+    return values if len(values) == len(cells) and np.isfinite(values).all() else None
 
 
 def escaped(text: str) -> str:

@@ -1,6 +1,6 @@
 """What reading a file gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from isometry._common.arrays import Array, Matrix
 
@@ -34,3 +34,9 @@ def named(data: Dataset) -> list[tuple[str, Array]]:
     """Return the ids, labels and feature names that are present, under those names."""
     parts = {"ids": data.ids, "labels": data.labels, "feature_names": data.feature_names}
     return [(role, values) for role, values in parts.items() if values is not None]
+
+
+def without_labels(data: Dataset) -> Dataset:
+    """Take the labels away, and say that their source was left out."""
+    notes = tuple(note.replace("labels from", "left out", 1) for note in data.notes)
+    return replace(data, labels=None, notes=notes)

@@ -64,6 +64,8 @@ def find_layout(path: Path, rows: Iterable[Row], options: Options) -> Layout:
         sample = [cells + [""] * (len(names) - len(cells)) for cells in sample]
     skipped = [str(head[at][0]) for at in range(start) if at != header]
     notes = ["no header"] if header is None else []
+    if header is None and columns[0]:
+        notes.append(f"starts at column {columns[0] + 1}")
     if skipped:
         which = f"line {skipped[0]}" if len(skipped) == 1 else f"{len(skipped)} lines"
         notes.append(f"skipped {which} above the data")
@@ -121,6 +123,8 @@ class _Judge:
         above = range(top, min(first_full, top + _MOST_TITLE_ROWS))
         worded = [at for at in above if self._is_worded(rows[at]) and not self._is_title(rows[at])]
         if worded and self.numeric:
+            # With one column of numbers, a second worded row is more likely a bad cell.
+            worded = worded if len(self.numeric) > 1 else worded[:1]
             header = max(worded, key=lambda at: len(set(map(str.strip, rows[at])) - {""}))
             start = header + 1
             while start in worded and self._is_units(rows[start]):

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,23 @@ def labels_from_text(texts: Sequence[str]) -> Array:
     if all(map(_FRACTION.fullmatch, distinct)) and len(set(map(float, distinct))) == len(distinct):
         return as_names(list(map(float, texts)))
     return names_from_text([unicodedata.normalize("NFC", text) for text in texts])
+
+
+def warn_of_slips(labels: Array, path: Path) -> None:
+    """Warn of empty labels, and of two that look like one class typed in two ways."""
+    if labels.dtype.kind not in "UO":
+        return
+    seen: dict[str, str] = {}
+    for label in dict.fromkeys(labels.tolist()):
+        plain = unicodedata.normalize("NFKC", label).casefold().strip(" .")
+        if not label:
+            row = labels.tolist().index("")
+            message = f"{path} has an empty label at row {row} (counting from 0)"
+            warnings.warn(f"{message}. It counts as a class of its own.", stacklevel=1)
+        elif len(plain) > 1 and seen.setdefault(plain, label) != label:
+            message = f"{path} has the labels {quoted(seen[plain])} and {quoted(label)}"
+            warnings.warn(f"{message}. They count as two classes.", stacklevel=1)
+            return
 
 
 def text_array(texts: Sequence[str]) -> Array:

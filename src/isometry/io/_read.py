@@ -12,9 +12,9 @@ from isometry._common.arrays import Array, check_finite, dense
 from isometry._common.atomic import PathLike
 from isometry._common.parameters import check_choice, check_integer
 from isometry.io import _formats
-from isometry.io._dataset import Dataset, named
+from isometry.io._dataset import Dataset, named, without_labels
 from isometry.io._guards import dimensions, quoted
-from isometry.io._names import as_names, column_title, find_column
+from isometry.io._names import as_names, column_title, find_column, warn_of_slips
 from isometry.io._options import Options
 from isometry.io._stored import SomeColumns, StoredArray, as_stored
 
@@ -132,10 +132,11 @@ def open_dataset(path: PathLike, **given: Any) -> Dataset:
         data = replace(data, notes=(*data.notes, f"flattened from {dimensions(shape)}"))
     data = _split_off_columns(data, options)
     if label_file is not None:
-        notes = tuple(note.replace("labels from", "left out", 1) for note in data.notes)
-        notes += (f"labels from {quoted(label_file.name)}",)
+        notes = (*without_labels(data).notes, f"labels from {quoted(label_file.name)}")
         data = replace(data, labels=_read_labels(label_file, data), notes=notes)
     _check_lengths(data, path, label_file)
+    if data.labels is not None:
+        warn_of_slips(data.labels, label_file or path)
     return data
 
 

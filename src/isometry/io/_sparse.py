@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isometry._common.arrays import Matrix, check_sparse_structure
+from isometry._common.arrays import Array, Matrix, check_sparse_structure
 from isometry.io._guards import RefusalError, check_expansion, damaged, parsing
 from isometry.io._stored import Seekable, sparse_row_bytes
 
@@ -31,13 +31,19 @@ def compressed(layout: str, parts: Sequence[Any], shape: Sequence[int], path: Pa
     if any(part.size and part.dtype.kind not in "iu" for part in (indices, starts)):
         raise damaged(path, _KIND, "its indices are not whole numbers")
     native = np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("=")
-    signed = [
-        part if part.dtype == np.int32 else part.astype(np.int64) for part in (indices, starts)
-    ]
+    signed = [_narrowest(part) for part in (indices, starts)]
     build = sparse.csr_array if layout == "csr" else sparse.csc_array
     with parsing(path, _KIND):
         X = build((values.astype(native, copy=False), *signed), shape=tuple(map(int, shape)))
     return sound(X, path)
+
+
+def _narrowest(indices: Array) -> Array:
+    """Return int32 where it holds every value: much of scikit-learn takes nothing else."""
+    if indices.dtype == np.int32:
+        return indices
+    fits = indices.min(initial=0) >= 0 and indices.max(initial=0) < 2**31
+    return indices.astype(np.int32 if fits else np.int64)
 
 
 class StoredRows(Seekable):

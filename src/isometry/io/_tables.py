@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -11,17 +12,19 @@ from pathlib import Path
 import numpy as np
 
 from isometry._common.arrays import Array
-from isometry.io._cells import Kind, as_text, column_kind, parse_number
-from isometry.io._dataset import Dataset
+from isometry.io._cells import Kind, as_text, column_kind, parse_number, plain_numbers
+from isometry.io._dataset import Dataset, without_labels
 from isometry.io._dialect import Row
 from isometry.io._guards import quoted
 from isometry.io._layout import Layout, find_decimal, find_layout, is_comment
 from isometry.io._names import column_title, labels_from_text, names_from_text, text_array
 from isometry.io._options import Options
-from isometry.io._roles import Roles, assign_roles, no_numbers
+from isometry.io._roles import LABEL_NAME, Roles, assign_roles, no_numbers
 from isometry.io._stored import Stored
 
-_BATCH_CELLS = 2**14
+_BATCH_CELLS = 2**16
+# Below this, starting pandas costs more than it saves.
+_FEW_CELLS = 500
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale):?", re.IGNORECASE)
 
 
@@ -31,8 +34,9 @@ class Sheet:
 
     path: Path
     rows: Callable[[], Iterator[Row]]
-    # None where numbers are not stored as text, so that no decimal mark needs finding.
+    # None if the format settles the decimal mark, which is then `decimal`.
     delimiter: str | None
+    decimal: str | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -44,8 +48,13 @@ def read_table(sheet: Sheet, options: Options) -> Dataset:
     layout = find_layout(sheet.path, sheet.rows(), options)
     roles = assign_roles(sheet.path, layout.names, layout.columns, _texts(layout), options)
     data = open_table(sheet, layout, roles, options)
+    if layout.names is None and options.header is None:
+        _warn_if_numbered(sheet.path, layout, roles)
     if label_row is None:
-        return data
+        name = layout.names[roles.labels] if layout.names and roles.labels is not None else ""
+        guessed = options.labels is None and not LABEL_NAME.fullmatch(name)
+        constant = data.labels is not None and (data.labels == data.labels[0]).all()
+        return without_labels(data) if guessed and constant else data
     labels = labels_from_text(
         [as_text(label_row[at]) for at in roles.numbers if at < len(label_row)]
     )
@@ -100,7 +109,7 @@ class _StoredTable(Stored):
     def __init__(self, sheet: Sheet, layout: Layout, numbers: list[int], options: Options) -> None:
         self.path, self.rows, self.numbers = sheet.path, sheet.rows, numbers
         self.layout = replace(layout, sample=[])
-        self.allow_missing, self.decimal = options.allow_missing, options.decimal
+        self.allow_missing, self.decimal = options.allow_missing, options.decimal or sheet.decimal
         if self.decimal is None and sheet.delimiter is not None:
             self.decimal = find_decimal(sheet.path, layout.sample, numbers, sheet.delimiter == ";")
         in_a_run = numbers[-1] - numbers[0] == len(numbers) - 1
@@ -160,7 +169,7 @@ class _StoredTable(Stored):
             cells: list[str] = []
             for _, row in batch:
                 cells += self.pick(row)
-            values = _plain_numbers(cells, self.decimal)
+            values = plain_numbers(cells, self.decimal) if len(cells) >= _FEW_CELLS else None
             if values is None:
                 values = np.array([self._cell(*row, at) for row in batch for at in self.numbers])
             part[:] = values.reshape(part.shape)
@@ -182,23 +191,11 @@ class _StoredTable(Stored):
             fault = f"{quoted(cell)} is not a plain number"
             if any(parse_number(cell, mark) is not None for mark in ".,"):
                 remedy = "Use one decimal mark throughout, and name it with --decimal."
+        if self.layout.names is None and line == self.layout.first_line:
+            remedy += " If this row names the columns, pass --header."
         raise ValueError(
             f"{self.path}, line {line}, {column_title(at, self.layout.names)}: {fault}. {remedy}"
         )
-
-
-def _plain_numbers(cells: list[str], decimal: str | None) -> Array | None:
-    """Convert cells quickly if each is an ordinary finite number."""
-    joined = "\0".join(cells)
-    # float() would read 1_2 as 12.
-    if "_" in joined or (decimal == "," and "." in joined):
-        return None
-    texts = joined.replace(",", ".").split("\0") if decimal == "," else cells
-    try:
-        values = np.fromiter(map(float, texts), np.float64, len(texts))
-    except ValueError:
-        return None
-    return values if len(values) == len(cells) and np.isfinite(values).all() else None
 
 
 def _texts(layout: Layout) -> dict[int, list[str]]:
@@ -218,6 +215,17 @@ def _typed(cells: Sequence[str], decimal: str | None) -> Array:
     if not ids and None not in values.values():
         return np.array([values[cell] for cell in cells], float)
     return np.array([cell or math.nan for cell in cells], object)
+
+
+def _warn_if_numbered(path: Path, layout: Layout, roles: Roles) -> None:
+    first = [cells[roles.numbers[0]].strip() for cells in layout.sample]
+    counts = [list(map(str, range(start, start + len(first)))) for start in (0, 1)]
+    if roles.ids is None and len(roles.numbers) > 1 and len(first) > 4 and first in counts:
+        warnings.warn(
+            f"The first column of {path} counts the rows, and was read as data. "
+            "Pass --ids first if it is an index, or --no-header to confirm that it is data.",
+            stacklevel=1,
+        )
 
 
 def _without_row(sheet: Sheet, name: str) -> tuple[Sheet, list[str] | None]:

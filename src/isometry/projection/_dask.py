@@ -27,8 +27,8 @@ def is_dask_array(X: object) -> bool:
 
 def transform_lazily(reducer: Reducer, X: Any) -> Any:
     """Return the lazy projection of the rows of `X`, as dense chunks of whole rows."""
-    import dask
     import dask.array as da
+    from dask.delayed import delayed
 
     if X.ndim != 2 or X.shape[1] != reducer.n_features:
         raise ValueError(
@@ -51,7 +51,7 @@ def transform_lazily(reducer: Reducer, X: Any) -> Any:
         *(X, "ij"),
         *(da.from_array(starts, chunks=1), "i"),
         # One key in the graph, so that each worker is sent the reducer once and keeps its tables.
-        *(dask.delayed(sealed(reducer), pure=False)(), None),
+        *(delayed(sealed(reducer), pure=False)(), None),
         new_axes={"k": reducer.n_components},
         adjust_chunks={"i": X.chunks[0]},
         align_arrays=False,
