@@ -129,12 +129,12 @@ def lasso(penalty=0.01):
         return Lasso(X @ X.T, penalty, 0.0, False).solve(2000)[0].toarray()
 
     def peer():
-        # Zeroing one atom in place spares SPAMS a copy of the dictionary for each row.
+        # Zeroing an atom in place spares SPAMS a copy, and one thread is its fastest for one row.
         atoms, C = np.array(X.T, order="F"), np.empty((len(X), len(X)))
         for row, x in enumerate(X):
             atoms[:, row] = 0
             signal = np.array(x.reshape(-1, 1), order="F")
-            C[row] = spams.lasso(signal, D=atoms, lambda1=penalty, mode=2).toarray().ravel()
+            C[row] = spams.lasso(signal, D=atoms, lambda1=penalty, numThreads=1).toarray().ravel()
             atoms[:, row] = x
         return C
 
@@ -157,7 +157,7 @@ def scale():
     for method in ["ridge", "tsc", "omp"]:
         peak, error = harness.peak_memory(
             "from isometry.cluster import SubspaceClustering, clustering_error, make_subspaces\n"
-            "X, y = make_subspaces(100_000, 200, n_clusters=10, dimension=5, noise=0.1, rng=0)\n"
+            "X, y = make_subspaces(100_000, 200, n_clusters=10, dimension=4, rng=0)\n"
             f"model = SubspaceClustering(10, method={method!r}, random_state=0)\n"
             "print(f'{100 * clustering_error(y, model.fit_predict(X)):.2f}')"
         )

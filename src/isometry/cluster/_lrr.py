@@ -63,7 +63,9 @@ class LRR(GraphMethod):
             # A direction survives if its squared singular value exceeds penalty × residual.
             cutoff = regression.largest_penalty() / 4
             noise = np.sqrt(squares[squares < cutoff].sum() / len(problem.rows))
-            penalty = cutoff / max(float(noise), _LEAST_NOISE)
+            # A row that is not represented at all has a residual of 1.
+            ceiling = squares[: problem.n_clusters][-1] / 2
+            penalty = float(min(cutoff / max(noise, _LEAST_NOISE), ceiling))
         else:
             penalty = check_positive("penalty", self.penalty)
         U = regression.coordinates / np.sqrt(squares)

@@ -10,7 +10,7 @@ from isometry._common.parameters import check_positive, is_auto
 from isometry.cluster._graph import margin_links, nearest_directions, neighbor_counts
 from isometry.cluster._method import Method, clearest
 from isometry.cluster._problem import Links, Partition, Problem
-from isometry.geometry._fit import principal_coordinates, unit_rows
+from isometry.geometry._fit import principal_coordinates, signal_dimension, unit_rows
 
 _ROWS_PER_FREEDOM = 10
 PENALTY_SHARES = (1, 1 / 3, 1 / 30)
@@ -61,12 +61,14 @@ class Regression:
         self.squares, self.coordinates = principal_coordinates(problem.rows)
 
     def largest_penalty(self) -> float:
-        """Return the least penalty that is sure not to fit noise.
+        """Return a penalty that is large enough not to fit noise.
 
-        It leaves at most one degree of freedom for ten rows, and about two for each cluster.
+        It halves all but two directions for each cluster, and any that look like noise, and leaves
+        at most one degree of freedom for ten rows.
         """
         squares, allowed = self.squares, len(self.coordinates) / _ROWS_PER_FREEDOM
-        penalty = float(squares[min(2 * self.problem.n_clusters, len(squares)) - 1])
+        signal = signal_dimension(np.sqrt(squares), self.problem.rows.shape)
+        penalty = float(squares[: min(2 * self.problem.n_clusters, max(2, signal))][-1])
 
         def excess(penalty: float) -> float:
             return float(np.sum(squares / (squares + penalty)) - allowed)

@@ -29,8 +29,11 @@ def sparse_error_links(
     require_memory(64 * problem.rows.size, "SSC with sparse errors", "Use fewer rows or columns.")
     X = problem.rows.astype(np.float32 if tol >= _SINGLE_PRECISION_TOL else np.float64)
     row_sum = float(np.abs(X).sum(axis=1).mean())
-    penalty = _PENALTY_SHARE * row_sum if is_auto(penalty) else check_positive("penalty", penalty)
+    chosen = is_auto(penalty)
+    penalty = _PENALTY_SHARE * row_sum if chosen else check_positive("penalty", penalty)
     C, n_iter, converged = _admm(X, penalty, row_sum, problem.affine, max_iter, tol)
+    if converged and not chosen and not C.any():
+        raise ValueError(f"penalty={penalty:g} leaves no row with a link. Try a smaller one.")
     # The absolute loss leaves many faint coefficients, most of them false.
     counts = neighbor_counts("auto", problem)
     ranked = strongest(np.abs(C), counts[-1] + 1)

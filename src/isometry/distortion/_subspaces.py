@@ -92,7 +92,7 @@ def certify_subspaces(
     # A map may magnify the rounding that separates two copies, but not by this much.
     duplicate = (old <= rounding) & (new <= max(np.sqrt(rounding), 1e-5))
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = np.where(duplicate, 1.0, (new / old) ** 2)
+        ratios = np.where(duplicate, 1.0, np.where(old <= rounding, np.inf, (new / old) ** 2))
     worst = int(np.argmax(np.where(duplicate, -1, np.abs(ratios - 1))))
     distortion = float(abs(ratios[worst] - 1))
     counted = ratios if duplicate.all() else ratios[~duplicate]

@@ -10,8 +10,10 @@ from isometry.geometry._bases import as_columns, result_dtype, unit_columns
 
 # Singular values this far below the largest are rounding, even in single precision.
 _NEGLIGIBLE = 1e-5
+# Ratios of singular values: across an even spectrum, and between neighbours.
 _EVEN = 30
 _CLIFF = 1.7
+_CHASM = 3
 
 
 def fit_subspace(A: ArrayLike, dimension: int | str = "auto") -> Array:
@@ -96,6 +98,9 @@ def signal_dimension(values: Array, shape: tuple[int, ...]) -> int:
     # The last values of a squarish noise matrix fall steeply, so a drop there means nothing.
     trusted = min(count, max(2, long - int(2 * np.sqrt(long)))) - 1
     drops = values[:trusted] / values[1 : trusted + 1]
+    # A fall after the first value only shows a common mean, which says nothing about the rest.
+    if len(chasms := np.flatnonzero(drops[1:] > _CHASM)):
+        return int(chasms[-1]) + 2
     # The threshold of Gavish and Donoho, which needs the median value to be noise.
     threshold = np.polyval([0.56, -0.95, 1.82, 1.43], short / long) * np.median(values)
     steepest = int(drops.argmax()) + 1 if drops.max() > _CLIFF else 1

@@ -145,6 +145,8 @@ class SubspaceClassifier(ClassifierMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        # scikit-learn's benchmark is round blobs, which lines through the origin do not describe.
+        tags.classifier_tags.poor_score = not self.affine
         return tags
 
     def _distances(self, X: Any) -> Array:

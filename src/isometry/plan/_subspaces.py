@@ -1,7 +1,6 @@
 """Dimensions that keep the distances between subspaces."""
 
 import math
-from bisect import bisect_left
 from functools import partial
 
 import numpy as np
@@ -10,11 +9,13 @@ from scipy import optimize, special
 from isometry._common.arrays import Array
 from isometry._common.parameters import check_fraction, check_integer, check_positive
 from isometry.plan._result import Plan
+from isometry.plan._tails import least
 
 # Calibrated by simulation (make bench-cluster, section plan): with this many times the dimensions
 # that the F law asks for, no arrangement of two subspaces failed more often than promised.
 _MARGIN = 1.1
 _MOST_DIMENSIONS = 2**50
+_AMPLE_FREEDOM = 1e6
 
 
 def subspaces(
@@ -61,9 +62,9 @@ def subspaces(
     Examples
     --------
     >>> subspaces(38, 9, 0.2).n_components
-    0
+    2323
     >>> subspaces(38, 9, 0.2, min_distance=2.0).n_components
-    0
+    158
     """
     n_subspaces = check_integer("n_subspaces", n_subspaces, 2)
     r = check_integer("dimension", dimension, 1, 10**9)
@@ -80,7 +81,7 @@ def subspaces(
     allowed = delta / math.comb(n_subspaces, 2)
 
     def least_dimension(eps: float) -> int:
-        return bisect_left(range(_MOST_DIMENSIONS), True, key=lambda k: failure(k, eps) <= allowed)
+        return least(lambda k: failure(k, eps) <= allowed, r, _MOST_DIMENSIONS)
 
     if eps is not None:
         eps = check_fraction("eps", eps)
@@ -118,8 +119,12 @@ def _worst_failure(r: int, counts: Array, sin2: Array, n_components: int, eps: f
     top = counts * (cos2 * (spare + 1) + sin2 * counts)
     top_variance = 2 * counts * (cos2 * (1 + sin2) * (spare + 1) + sin2**2 * counts)
     top_freedom, bottom = 2 * top**2 / top_variance, counts * spare
-    stretched = special.fdtr(
-        top_freedom, bottom, np.maximum(1 / (1 + eps) - sin2, 0) * bottom / top
-    )
-    shrunk = special.fdtrc(top_freedom, bottom, (1 / max(1 - eps, 1e-16) - sin2) * bottom / top)
-    return float((stretched + shrunk).max())
+    # SciPy's time grows with the freedom. Where log F is all but normal, less of it gives the same.
+    excess = np.maximum(np.minimum(top_freedom, bottom) / _AMPLE_FREEDOM, 1)
+    with np.errstate(over="ignore"):
+        low, high = (
+            (np.maximum(1 / ratio - sin2, 0) * bottom / top) ** np.sqrt(excess)
+            for ratio in (1 + eps, max(1 - eps, 1e-16))
+        )
+    freedom = top_freedom / excess, bottom / excess
+    return float((special.fdtr(*freedom, low) + special.fdtrc(*freedom, high)).max())

@@ -1,0 +1,62 @@
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import laplacian
+
+from isometry.cluster import clustering_error, cut_graph
+from isometry.cluster._spectral import lowest_modes
+
+CLIQUES = linalg.block_diag(*(np.ones((size, size)) for size in (9, 4, 6)))
+
+
+def chain(n):
+    return sparse.diags_array([np.ones(n - 1)] * 2, offsets=[1, -1], format="csr")
+
+
+def test_separate_cliques_are_the_clusters():
+    with warnings.catch_warnings(action="error"):
+        assert_array_equal(cut_graph(CLIQUES, 3), np.repeat([0, 1, 2], [9, 4, 6]))
+
+
+def test_surplus_pieces_are_counted_in_a_warning():
+    with pytest.warns(UserWarning, match="3 separate pieces"):
+        assert_array_equal(cut_graph(CLIQUES, 2), np.repeat([0, 1], [9, 10]))
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1, 1e100])
+def test_the_spare_cluster_goes_to_the_weakest_link(scale):
+    graph = linalg.block_diag(CLIQUES, 0)
+    graph[9, 15] = 0.01
+    assert_array_equal(cut_graph(scale * graph, 4), np.repeat([0, 1, 2, 3], [9, 4, 6, 1]))
+
+
+def test_eigenvalues_repeated_across_pieces_are_all_found():
+    piece = sparse.random_array((270, 270), density=0.03, rng=0)
+    graph = sparse.block_diag([piece + piece.T] * 3, format="csr")
+    graph.setdiag(0)
+    expected = np.linalg.eigvalsh(laplacian(graph.toarray(), normed=True))[:9]
+    assert_allclose(lowest_modes(graph, 9).values, expected, atol=1e-8)
+
+
+def test_a_long_chain_is_cut_in_the_middle():
+    assert_array_equal(cut_graph(chain(8000), 2), np.arange(8000) // 4000)
+
+
+def test_planted_blocks_are_found_the_same_way_every_time(rng):
+    truth = rng.integers(12, size=600)
+    graph = rng.random((600, 600)) < np.where(truth[:, None] == truth, 0.3, 0.002)
+    labels = cut_graph(sparse.csr_array(graph), 12)
+    assert clustering_error(truth, labels) == 0
+    assert_array_equal(cut_graph(graph, 12), labels)
+
+
+def test_every_node_can_be_its_own_cluster():
+    assert_array_equal(cut_graph(chain(5), 5), np.arange(5))
+
+
+def test_a_graph_must_be_square():
+    with pytest.raises(ValueError, match="square"):
+        cut_graph(np.ones((2, 3)), 2)
