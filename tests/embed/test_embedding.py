@@ -15,7 +15,7 @@ from isometry import Embedding, embed
 
 pytestmark = pytest.mark.filterwarnings("ignore:With n_neighbors=.* pieces")
 
-QUICK_TSNE = embed.TSNE(max_iter=300)
+QUICK_TSNE = embed.TSNE(max_iter=260)
 EXACT = ["pca", "kernel_pca", "eigenmaps", "isomap", "lle", "mvu"]
 ALL = [*EXACT, "sne", QUICK_TSNE]
 

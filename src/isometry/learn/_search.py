@@ -109,7 +109,7 @@ class _Ranking:
     def _measure(self, i: Array, j: Array) -> Array:
         A, B = self._queries.X, self._index.X
         if not self._shared:
-            return pair_distances(A, B, i, j)
+            return pair_distances(A, B, i, j, single=True)
         # Neighbours are often mutual: measure such a pair once.
         n = len(self._index)
         wanted = np.minimum(i, j) * n + np.maximum(i, j)
@@ -118,7 +118,7 @@ class _Ranking:
         new = first >= len(self._known_pairs)
         squares = np.empty(len(pairs))
         squares[~new] = self._known_squares
-        squares[new] = pair_distances(A, B, *np.divmod(pairs[new], n))
+        squares[new] = pair_distances(A, B, *np.divmod(pairs[new], n), single=True)
         self._known_pairs, self._known_squares = pairs, squares
         return np.asarray(squares[np.searchsorted(pairs, wanted)])
 
