@@ -22,7 +22,10 @@ x = W.H @ photo[top : top + 1024, left : left + 1024].ravel()
 x[np.argsort(-np.abs(x))[25_000:]] = 0
 A, forward, adjoint = maps.Cosine((96_000, 2**20), seed=0) @ W, [], []
 counted = LinearOperator(
-    A.shape, lambda x: forward.append(1) or A @ x, lambda v: adjoint.append(1) or A.H @ v, dtype=float
+    A.shape,
+    lambda x: forward.append(1) or A @ x,
+    lambda v: adjoint.append(1) or A.H @ v,
+    dtype=float,
 )
 y, start = A @ x, time.perf_counter()
 found = recover.message_passing(counted, y, groups=W.groups).x

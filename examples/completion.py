@@ -24,7 +24,7 @@ def trial(rng, n, unevenness, share):
     X = U @ V.T
     gappy = np.where(rng.random(X.shape) < share, X, np.nan)
     # A tiny penalty, with the rank left free, stands for the least nuclear norm that fits.
-    model = iso.MatrixCompletion(penalty=1e-4, offsets=False, holdout=0, tol=0.01, random_state=rng)
+    model = iso.MatrixCompletion(penalty=5e-4, offsets=False, holdout=0, tol=0.01, random_state=rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Empty rows and slow fits are failures, counted below.
         filled = model.fit_transform(gappy)
@@ -33,9 +33,9 @@ def trial(rng, n, unevenness, share):
 
 
 def main(quick=False):
-    n, n_trials = (30, 1) if quick else (100, 5)
-    powers = [0.0, 1.5] if quick else [0.0, 0.2, 0.3, 0.4, 0.5, 0.6]
-    shares = np.array([0.1, 0.7]) if quick else np.arange(1, 11) * 0.07
+    n, n_trials = (30, 1) if quick else (60, 3)
+    powers = [0.0, 1.5] if quick else [0.0, 0.2, 0.35, 0.5, 0.65]
+    shares = np.array([0.1, 0.7]) if quick else np.arange(1, 9) / 10
     rng = np.random.default_rng(0)
     runs = np.array(
         [[[trial(rng, n, p, share) for _ in range(n_trials)] for p in powers] for share in shares]

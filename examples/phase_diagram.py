@@ -15,9 +15,9 @@ def succeeds(rng, m, d, s):
 
 
 def main(quick=False):
-    d, step, n_trials = (32, 4, 2) if quick else (100, 4, 8)
+    d, step, n_trials = (32, 4, 1) if quick else (100, 5, 5)
     rng = np.random.default_rng(0)
-    counts, sizes = np.arange(step, 0.7 * d, step + step // 4, int), np.arange(step, d + 1, step)
+    counts, sizes = np.arange(step, 0.7 * d, step, int), np.arange(step, d + 1, step)
     success = np.array(
         [
             [np.mean([succeeds(rng, m, d, s) for _ in range(n_trials)]) for s in counts]

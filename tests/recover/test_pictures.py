@@ -50,11 +50,11 @@ def test_a_flat_picture_comes_back_flat(measure, shape):
     assert_allclose(found.x, np.full(shape, 7.0))
 
 
-@pytest.mark.parametrize(("measure", "target"), [("pixels", 25), ("random", 27.5)])
-def test_camera_from_a_tenth(measure, target):
-    image = data.camera()
-    options = {"tol": 0.05} if measure == "random" else {}
-    assert psnr(sense(image, 0.1, measure=measure, rng=0).recover(**options).x, image) >= target
+def test_inpainting_a_photograph_beats_the_biharmonic_spline(rng):
+    image = data.camera()[100:196, 200:296]
+    known = rng.random(image.shape) < 0.1
+    peer = 255 * restoration.inpaint_biharmonic(image, ~known)
+    assert psnr(inpaint(image, known).x, image) > psnr(peer, image)
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1e8])

@@ -151,7 +151,7 @@ def _pass_messages(
             return Outcome(best, False, n_iter, f"Message passing diverged. {_ADVICE}")
         if misfit < least:
             best, least = x, misfit
-        if misfit < 0.97 * mark:
+        if misfit < 0.97 * mark and mark > tol:
             progress, mark = n_iter, misfit
         settled = misfit <= sigma and error > 0.99 * last_error
         if (misfit <= tol or settled) and (count := int((chance > 0.5).sum())) < rank:
