@@ -6,7 +6,7 @@ the many small systems go to LAPACK together.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -38,7 +38,9 @@ def lasso_links(
         C, n_iter, converged = lasso.solve(max_iter)
         if C.nnz == 0 and not is_auto(penalty):
             raise ValueError(f"penalty={penalty!r} leaves no row with a link. Try 0.1 or less.")
-        yield coefficient_links(C, {"penalty": weight}, n_iter=n_iter, converged=converged)
+        links = coefficient_links(C, {"penalty": weight}, n_iter=n_iter, converged=converged)
+        # With Σc = 1, positive coefficients cost nothing extra, so faint false ones abound.
+        yield replace(links, weights=links.weights.power(2)) if problem.affine else links
         if C.nnz > _ENOUGH_LINKS * len(rows):
             return
 

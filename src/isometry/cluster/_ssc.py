@@ -12,8 +12,8 @@ class SSC(GraphMethod):
     """Sparse subspace clustering (Elhamifar and Vidal).
 
     Row i of the coefficients minimises ``‖x_i - Xᵀc‖² / 2 + penalty ‖c‖₁`` with ``c_i = 0``, and
-    with ``Σc = 1`` for affine subspaces. An active-set method finds the exact optimum. It holds an
-    n×n matrix.
+    with ``Σc = 1`` for affine subspaces. Links weigh ``|c|``, or ``c²`` for affine subspaces. An
+    active-set method finds the exact optimum. It holds an n×n matrix.
 
     Parameters
     ----------
