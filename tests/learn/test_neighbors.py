@@ -63,14 +63,24 @@ def test_wide_rows_are_searched_in_a_small_copy(rng):
     assert_array_equal(alone, search.kneighbors(X[:50] + 1)[1][7:8])
 
 
+def test_the_reported_recall_is_that_against_an_exact_search(rng):
+    # With so few rows the sample is all of them.
+    X = rng.normal(size=(30, 300))
+    for seed in range(5):
+        search = NearestNeighbors(2, sketch_size=60, recall=0.6, random_state=seed).fit(X)
+        assert search.n_checked_ == 30
+        assert search.recall_ == recall(true_distances(X), search.kneighbors()[1])
+
+
 def test_rows_without_structure_are_searched_exactly(rng):
     search = NearestNeighbors(random_state=0).fit(rng.normal(size=(400, 2100)))
     assert (search.sketch_size_, search.recall_) == (None, 1)
 
 
 def test_the_search_widens_until_the_sample_meets_the_recall(rng, monkeypatch):
-    # Start it far too narrow, as a map with heavy tails would.
-    monkeypatch.setattr("isometry.learn._neighbors.chdtri", lambda size, _: size)
+    # Start it far too narrow, and make the search that it is compared with exact.
+    quantile = lambda size, risk: size * (1 if risk > 1e-6 else 1e6)  # noqa: E731
+    monkeypatch.setattr("isometry.learn._neighbors.chdtri", quantile)
     X = wide_rows(rng, 1500, 40, 6)
     search = NearestNeighbors(3, sketch_size=16, recall=0.995, random_state=0).fit(X)
     assert search._slack > 1 + 1.5 / 16
@@ -165,6 +175,8 @@ def test_documents(sketch_size, data):
         ({"recall": 0}, np.eye(3), "recall must be"),
         ({"sketch_size": 0}, np.eye(3), "sketch_size must be"),
         ({}, [[1, 2], [3, np.nan]], "NaN at row 1, column 1"),
+        ({"n_neighbors": 1, "sketch_size": 1}, [[1, 2], [np.nan, 0]], "NaN at row 1, column 0"),
+        ({}, np.float32(np.eye(40) + 1e30 * (np.arange(40) == 1)[:, None]), "too long"),
         ({"metric": "cosine"}, [[1, 2], [np.inf, 0]], "infinity at row 1, column 0"),
     ],
 )

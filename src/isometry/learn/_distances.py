@@ -84,23 +84,31 @@ class Frame:
 
 
 class Rows:
-    """Points, with their squared lengths."""
+    """Points, whose squared lengths are found when first needed."""
 
-    def __init__(self, X: Matrix, squares: Array | None = None) -> None:
+    def __init__(self, X: Matrix) -> None:
         self.X = X
-        self.squares = _squared_lengths(X) if squares is None else squares
-        if not (self.squares < np.finfo(self.squares.dtype).max / 8).all():
-            check_finite(X)
-            raise ValueError(
-                f"Row {np.argmax(self.squares)} is too long for its distances to be computed in "
-                f"{self.squares.dtype}. Scale the data down, or drop that row."
-            )
+        self.dtype = float_dtype(X.dtype)
+        self._squares: Array | None = None
 
     def __len__(self) -> int:
-        return len(self.squares)
+        return int(self.X.shape[0])
 
     def __getitem__(self, which: Any) -> "Rows":
-        return Rows(self.X[which], self.squares[which])
+        return Rows(self.X[which])
+
+    def squares(self) -> Array:
+        """Return the squared lengths, refusing rows whose distances would not be finite."""
+        if self._squares is None:
+            squares = _squared_lengths(self.X)
+            if not (squares < np.finfo(self.dtype).max / 8).all():
+                check_finite(self.X)
+                raise ValueError(
+                    f"A row is too long beside the others for distances in {self.dtype}: it has "
+                    f"an entry of {abs(self.X).max():.3g}. Drop it, or use double precision."
+                )
+            self._squares = squares
+        return self._squares
 
     @cached_property
     def _by_column(self) -> Matrix:
@@ -108,14 +116,16 @@ class Rows:
 
     def scores(self, queries: "Rows", rounding: float = 0.0) -> Array:
         """Return ``(|x - q|² - |q|² - rounding |x|²) / 2``, with one row for each query q."""
+        # Lengths come first, since finding them checks that no product can overflow.
+        halves, _ = (1 - rounding) / 2 * self.squares(), queries.squares()
         if sparse.issparse(self.X):
             products = np.ascontiguousarray(dense(queries.X @ self._by_column))
-        elif self.X.dtype == self.squares.dtype and 8 * len(queries) > self.X.shape[1] ** 0.5 + 256:
-            products = queries.X.astype(self.squares.dtype, copy=False) @ self.X.T
+        elif self.X.dtype == self.dtype and 8 * len(queries) > self.X.shape[1] ** 0.5 + 256:
+            products = queries.X.astype(self.dtype, copy=False) @ self.X.T
         else:
-            few = dense(queries.X).astype(self.squares.dtype, copy=False)
+            few = dense(queries.X).astype(self.dtype, copy=False)
             products = Operand(self.X).times(few.T).T.copy(order="C")
-        return np.asarray(np.subtract((1 - rounding) / 2 * self.squares, products, out=products))
+        return np.asarray(np.subtract(halves, products, out=products))
 
 
 def used_columns(X: Matrix) -> Array | None:

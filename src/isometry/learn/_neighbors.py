@@ -21,6 +21,7 @@ from isometry.maps._kinds import sketch
 METRICS = ("euclidean", "cosine")
 _WIDEST_TREE = 8
 _SAMPLED_ROWS = (32, 512)
+_NEGLIGIBLE = 1e-9
 # One multiply-add of a sparse product costs about as much as this many dense ones.
 _SPARSE_COST = 150
 
@@ -29,7 +30,7 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     """Find the nearest rows of wide data, at a stated recall and with true distances.
 
     Candidates come from a random projection and are ranked in the original space. `fit` compares
-    the outcome with an exact search for a sample of rows, and widens the search until `recall` is
+    the outcome with a far wider search for a sample of rows, and widens its own until `recall` is
     met there. Where a projection cannot pay, the search is exact.
 
     Parameters
@@ -96,7 +97,9 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         self._tree = None
         if size is not None and recall < 1 and k < len(self._index):
             self._try_small_copy(size, k, recall, seed)
-        elif X.shape[1] <= _WIDEST_TREE and not sparse.issparse(X):
+            return self
+        self._index.squares()  # Refuses NaN now, as projecting would have.
+        if X.shape[1] <= _WIDEST_TREE and not sparse.issparse(X):
             self._tree = KDTree(self._index.X)
         return self
 
@@ -178,7 +181,11 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         n_checked = min(int(np.clip(math.ceil(3 / (1 - recall) / k), *_SAMPLED_ROWS)), n)
         own = np.sort(np.random.default_rng(seed).choice(n, n_checked, replace=False))
         sample = index[own]
-        last = search(index, sample, k, own, None).squares[:, -1:]
+        # The maps of dense rows keep to the chi-squared law, so a far wider search is as good as an
+        # exact one and saves a pass over the data. Sparse signs can have heavier tails.
+        widest = Screen(self._small, self._small[own], float(chdtri(size, _NEGLIGIBLE)) / size)
+        reference = search(index, sample, k, own, None if sparse.issparse(index.X) else widest)
+        last = reference.squares[:, -1:]
         # Only the last few neighbours are near the limit, so each may bear more than its share of
         # the misses. A Gaussian map stretches a squared distance past the slack with that chance.
         risk = min((1 - recall) * min((k + 1) / 2, 5), 0.25)
@@ -202,7 +209,9 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         rows = self._frame.place(X)
         if sparse.issparse(self._index.X):
             rows = sparse.csr_array(rows.astype(float_dtype(rows.dtype), copy=False))
-        return Rows(rows)
+        queries = Rows(rows)
+        queries.squares()
+        return queries
 
     def _find(self, queries: Rows, k: int, *, skip_own: bool) -> tuple[Array, Array]:
         own = np.arange(len(queries)) if skip_own else None
@@ -211,7 +220,7 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         else:
             found = search(self._index, queries, k, own, self._screen(queries))
             squares, indices = found.squares, found.indices
-        dtype = np.result_type(self._index.squares, queries.squares)
+        dtype = np.result_type(self._index.dtype, queries.dtype)
         return self._frame.distances(squares).astype(dtype), indices
 
     def _screen(self, queries: Rows) -> Screen | None:

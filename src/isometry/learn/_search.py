@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from isometry._common.arrays import Array, row_blocks
+from isometry._common.arrays import Array, Matrix, row_blocks
 from isometry._common.distances import pair_distances
 from isometry.learn._distances import Rows
 
@@ -43,7 +45,7 @@ def search(index: Rows, queries: Rows, k: int, own: Array | None, screen: Screen
     """Find the `k` nearest rows. `own` holds each query's row number, if that is to be skipped."""
     squares, indices = np.empty((len(queries), k)), np.empty((len(queries), k), np.intp)
     n_measured = 0
-    for run in row_blocks(len(queries), len(index) * index.squares.itemsize, _BLOCK_BYTES):
+    for run in row_blocks(len(queries), len(index) * index.dtype.itemsize, _BLOCK_BYTES):
         block, skipped = queries[run], None if own is None else own[run]
         shared = queries is index and len(block) == len(index)
         ranking = _Ranking(index, block, k, skipped, shared)
@@ -68,14 +70,14 @@ class _Ranking:
     def run(self, rough: Rows, rough_queries: Rows, slack: float) -> Found | None:
         """Return None if a small copy leaves so many candidates that a full product is cheaper."""
         n, k = len(self._queries), self._k
-        unit = float(np.finfo(rough.squares.dtype).eps)
+        unit = float(np.finfo(rough.dtype).eps)
         scores = rough.scores(rough_queries, _PRODUCT_ERROR * unit)
         if self._skipped is not None:
             scores[np.arange(n), self._skipped] = np.inf
 
         def limits(found: Found) -> Array:
             reach = slack * (1 - _TIE * unit) * found.squares[:, -1]
-            limit = (reach - (1 - _PRODUCT_ERROR * unit) * rough_queries.squares) / 2
+            limit = (reach - (1 - _PRODUCT_ERROR * unit) * rough_queries.squares()) / 2
             return np.where(reach > 0, limit, -np.inf).astype(scores.dtype)
 
         i, j = np.repeat(np.arange(n), k), _smallest(scores, k).ravel()
@@ -118,9 +120,19 @@ class _Ranking:
         new = first >= len(self._known_pairs)
         squares = np.empty(len(pairs))
         squares[~new] = self._known_squares
-        squares[new] = pair_distances(A, B, *np.divmod(pairs[new], n), single=True)
+        squares[new] = _in_cache_order(B, *np.divmod(pairs[new], n))
         self._known_pairs, self._known_squares = pairs, squares
         return np.asarray(squares[np.searchsorted(pairs, wanted)])
+
+
+def _in_cache_order(X: Matrix, i: Array, j: Array) -> Array:
+    """Measure pairs of rows of `X`, taking those that share rows one after another."""
+    links = sparse.csr_array((np.ones(len(i), bool), (i, j)), shape=(X.shape[0],) * 2)
+    places = np.argsort(reverse_cuthill_mckee(links))
+    i, j = np.where(places[i] < places[j], [i, j], [j, i])
+    order, squares = np.argsort(places[i]), np.empty(len(i))
+    squares[order] = pair_distances(X, X, i[order], j[order], single=True)
+    return squares
 
 
 def _smallest(scores: Array, k: int) -> Array:
