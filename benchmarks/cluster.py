@@ -95,6 +95,9 @@ def methods():
         return
     harness.print_header("Method on Yale B, seed 0", "Error, %", "Time")
     X, labels = load("Yale B")
+    error_of(
+        X, labels, random_state=0
+    )  # Warms the caches, so that the first method is not charged.
     for method in METHODS:
         start = time.perf_counter()
         error = error_of(X, labels, method=method, random_state=0)

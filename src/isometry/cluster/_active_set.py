@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from isometry._common.arrays import Array, Matrix, row_blocks
+from isometry._common.memory import require_memory
 from isometry._common.parameters import check_integer, check_positive, is_auto
 from isometry.cluster._graph import coefficient_links, sparse_rows, strongest
 from isometry.cluster._problem import Links, Problem
@@ -26,11 +27,12 @@ _ENOUGH_LINKS = 15
 
 
 def lasso_links(
-    problem: Problem, penalty: float | str, l1_ratio: float, max_iter: int
+    problem: Problem, penalty: float | str, l1_ratio: float, max_iter: int, largest: float
 ) -> Iterator[Links]:
     """Propose the graph of one penalty, or of falling ones until rows have enough links."""
     max_iter = check_integer("max_iter", max_iter)
-    penalties = _PENALTIES if is_auto(penalty) else (check_positive("penalty", penalty),)
+    path = [weight for weight in _PENALTIES if weight <= largest]
+    penalties = path if is_auto(penalty) else [check_positive("penalty", penalty)]
     rows = problem.rows.astype(np.float64)
     gram = rows @ rows.T
     for weight in penalties:
@@ -116,6 +118,8 @@ class Lasso:
     def _settle(self, support: _Support) -> None:
         """Move each row to the optimum on its atoms, dropping those whose sign would flip."""
         atoms, width = support.atoms, support.atoms.shape[1]
+        what = f"Solving for {width:,} links of each row"
+        require_memory(24 * len(atoms) * width**2, what, "Raise penalty, or use 'ridge'.")
         system = np.zeros((len(atoms), width + 1, width + 1))
         system[:, :-1, :-1] = self.gram[atoms[:, :, None], atoms[:, None, :]]
         system[:, :-1, -1] = system[:, -1, :-1] = 1

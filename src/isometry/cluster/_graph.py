@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,17 @@ def _balanced(weights: Matrix) -> Matrix:
         degrees = scale * (graph @ scale)
         scale /= np.sqrt(np.where(degrees > 0, degrees, 1))
     return sparse.diags_array(scale) @ graph @ sparse.diags_array(scale)
+
+
+def thinned(links: Links, problem: Problem) -> Iterator[Links]:
+    """Propose graphs of only the largest coefficients, where many faint ones are false."""
+    C: Matrix = links.coefficients
+    counts = neighbor_counts("auto", problem)
+    blocks = row_blocks(C.shape[0], 8 * C.shape[1])
+    found = [strongest(abs(C[block]).toarray(), counts[-1] + 1) for block in blocks]
+    columns, scores = (np.vstack(parts) for parts in zip(*found, strict=True))
+    for proposal in margin_links(columns, scores, counts, {}):
+        yield replace(links, weights=proposal.weights)
 
 
 def coefficient_links(C: Matrix, settings: dict[str, Any], **solver: Any) -> Links:

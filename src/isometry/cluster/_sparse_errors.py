@@ -8,7 +8,7 @@ from scipy import sparse
 from isometry._common.arrays import Array
 from isometry._common.memory import require_memory
 from isometry._common.parameters import check_fraction, check_integer, check_positive, is_auto
-from isometry.cluster._graph import margin_links, neighbor_counts, strongest
+from isometry.cluster._graph import thinned
 from isometry.cluster._problem import Links, Problem
 
 # The penalty is this share of a row's absolute sum.
@@ -34,12 +34,10 @@ def sparse_error_links(
     C, n_iter, converged = _admm(X, penalty, row_sum, problem.affine, max_iter, tol)
     if converged and not chosen and not C.any():
         raise ValueError(f"penalty={penalty:g} leaves no row with a link. Try a smaller one.")
-    # The absolute loss leaves many faint coefficients, most of them false.
-    counts = neighbor_counts("auto", problem)
-    ranked = strongest(np.abs(C), counts[-1] + 1)
     coefficients = sparse.csr_array(C, dtype=np.float64)
-    for links in margin_links(*ranked, counts, {}):
-        yield Links(links.weights, {"penalty": penalty}, coefficients, n_iter, converged)
+    return thinned(
+        Links(coefficients, {"penalty": penalty}, coefficients, n_iter, converged), problem
+    )
 
 
 def _admm(

@@ -54,4 +54,4 @@ class SSC(GraphMethod):
         if self.sparse_errors:
             yield from sparse_error_links(problem, self.penalty, self.max_iter, self.tol)
         else:
-            yield from lasso_links(problem, self.penalty, 1.0, self.max_iter)
+            yield from lasso_links(problem, self.penalty, 1.0, self.max_iter, largest=0.1)
