@@ -22,6 +22,12 @@ def best_of(work, repeats=5):
     return min(times)
 
 
+def best_of_each(jobs, repeats=5):
+    """Time the jobs in turn, round after round, so that a busy spell slows them all alike."""
+    rounds = [[best_of(job, 1) for job in jobs] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def peak_memory(code):
     """Run Python `code` in a fresh process; return its peak resident bytes (Linux) and output."""
     # getrusage would count the parent's peak too, since it survives exec.

@@ -8,11 +8,12 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <algorithm>
 #include <atomic>
+#include <limits>
 #include <stdexcept>
 
 #include "dispatch.h"
-#include "ratios.h"
 #include "shuffle.h"
 
 namespace nb = nanobind;
@@ -51,8 +52,12 @@ Type type_of(const Array& array) {
 
 template <class Array>
 Matrix matrix(const Array& array) {
-    return {const_cast<void*>(static_cast<const void*>(array.data())), type_of(array),
-            i64(array.shape(0)), i64(array.shape(1)), array.stride(0), array.stride(1)};
+    return {const_cast<void*>(static_cast<const void*>(array.data())),
+            type_of(array),
+            i64(array.shape(0)),
+            i64(array.shape(1)),
+            array.stride(0),
+            array.stride(1)};
 }
 
 template <class Array>
@@ -100,24 +105,30 @@ std::string instruction_set() {
     return "";
 }
 
-bool hashed_hadamard(Input x, Output y, TableOf<u32> routes, TableOf<u8> last_flips, int n_threads) {
+bool hashed_hadamard(Input x, Output y, TableOf<u32> routes, TableOf<u8> last_flips,
+                     int n_threads) {
     const i64 width = x.shape(1), block = size_of(last_flips);
     require_block(block, width);
-    require(size_of(routes) == width && (block == 256 || (block < 256 && width < 2 * block)), "bad tables");
+    require(size_of(routes) == width && (block == 256 || (block < 256 && width < 2 * block)),
+            "bad tables");
+    require(y.shape(1) <= 1 << 28, "too many outputs");
     return launch(&Kernels::hashed_hadamard,
-                  {matrix(x), output_for(x, y), routes.data(), last_flips.data(), block}, n_threads);
+                  {matrix(x), output_for(x, y), routes.data(), last_flips.data(), block},
+                  n_threads);
 }
 
-bool hadamard(Input x, Output y, Table flips, TableOf<u32> shuffles, TableOf<u32> sample, double scale,
-              int n_threads) {
-    require(flips.ndim() == 3 && flips.dtype() == y.dtype(), "flips are rounds x transforms x block");
+bool hadamard(Input x, Output y, Table flips, TableOf<u32> shuffles, TableOf<u32> sample,
+              double scale, int n_threads) {
+    require(flips.ndim() == 3 && flips.dtype() == y.dtype(),
+            "flips are rounds x transforms x block");
     const i64 width = x.shape(1), rounds = flips.shape(0), block = flips.shape(2);
     require_block(block, width);
     require(width < 2 * block && flips.shape(1) == (width == block ? 1 : 2) &&
                 size_of(shuffles) == (rounds - 1) * width && sample.size() == y.shape(1),
             "bad tables");
     return launch(&Kernels::hadamard,
-                  {matrix(x), output_for(x, y), flips.data(), shuffles.data(), sample.data(), block, rounds, scale},
+                  {matrix(x), output_for(x, y), flips.data(), shuffles.data(), sample.data(), block,
+                   rounds, scale},
                   n_threads);
 }
 
@@ -129,7 +140,8 @@ void transform(InPlace x, i64 block, int n_threads) {
 
 bool sparse_sign(Input x, Output y, u64 seed, u32 purpose, i64 nonzeros, int n_threads) {
     return launch(&Kernels::sparse_sign,
-                  {matrix(x), output_for(x, y), sparse_map(seed, purpose, y.shape(1), nonzeros)}, n_threads);
+                  {matrix(x), output_for(x, y), sparse_map(seed, purpose, y.shape(1), nonzeros)},
+                  n_threads);
 }
 
 // Column indices only ever address the generator, never memory; the row starts are checked here.
@@ -138,7 +150,8 @@ bool sparse_rows(TableOf<Index> starts, TableOf<Index> indices, Table values, Ou
                  u32 purpose, i64 nonzeros, int n_threads) {
     const Index *first = starts.data(), *last = first + starts.size();
     require(starts.size() == y.shape(0) + 1 && values.dtype() == y.dtype() && *first >= 0 &&
-                std::is_sorted(first, last) && last[-1] <= std::min(size_of(indices), size_of(values)),
+                std::is_sorted(first, last) &&
+                last[-1] <= std::min(size_of(indices), size_of(values)),
             "damaged sparse rows");
     return launch(&Kernels::sparse_rows,
                   {first, indices.data(), values.data(), sizeof(Index) == 8, float_matrix(y),
@@ -146,22 +159,26 @@ bool sparse_rows(TableOf<Index> starts, TableOf<Index> indices, Table values, Ou
                   n_threads);
 }
 
-void sparse_entries(TableOf<i64> columns, OutputOf<u32> entries, u64 seed, u32 purpose, i64 n_outputs,
-                    int n_threads) {
+void sparse_entries(TableOf<i64> columns, OutputOf<u32> entries, u64 seed, u32 purpose,
+                    i64 n_outputs, int n_threads) {
     require(entries.shape(0) == columns.size(), "one row of entries for each column");
     launch(&Kernels::sparse_entries,
-           {columns.data(), size_of(columns), entries.data(), sparse_map(seed, purpose, n_outputs, entries.shape(1))},
+           {columns.data(), size_of(columns), entries.data(),
+            sparse_map(seed, purpose, n_outputs, entries.shape(1))},
            n_threads);
 }
 
 bool small_product(Input x, Output y, Table weights, int n_threads) {
-    require(weights.size() == x.shape(1) * y.shape(1) && weights.dtype() == y.dtype(), "bad weights");
-    return launch(&Kernels::small_product, {matrix(x), output_for(x, y), weights.data()}, n_threads);
+    require(weights.size() == x.shape(1) * y.shape(1) && weights.dtype() == y.dtype(),
+            "bad weights");
+    return launch(&Kernels::small_product, {matrix(x), output_for(x, y), weights.data()},
+                  n_threads);
 }
 
 void words(TableOf<i64> lines, OutputOf<u32> out, u64 seed, u32 purpose, int n_threads) {
     require(out.shape(0) == lines.size(), "one row for each line");
-    launch(&Kernels::words, {{seed, purpose}, lines.data(), size_of(lines), i64(out.shape(1)), out.data()},
+    launch(&Kernels::words,
+           {{seed, purpose}, lines.data(), size_of(lines), i64(out.shape(1)), out.data()},
            n_threads);
 }
 
@@ -183,54 +200,61 @@ void shuffles(OutputOf<Item> out, u64 size, u64 seed, u32 purpose) {
     }
 }
 
-void distances(Input a, Input b, TableOf<i64> first, TableOf<i64> second, OutputOf<double, 1> squares, double scale,
-               int n_threads) {
-    require(first.size() == squares.size() && second.size() == squares.size(), "one square for each pair");
+void distances(Input a, Input b, TableOf<i64> first, TableOf<i64> second,
+               OutputOf<double, 1> squares, double scale, int n_threads, bool single) {
+    require(first.size() == squares.size() && second.size() == squares.size(),
+            "one square for each pair");
     require(a.shape(1) == b.shape(1) && a.dtype() == b.dtype(), "the two sides differ");
     for (i64 pair = 0; pair < size_of(squares); ++pair)
-        require(u64(first.data()[pair]) < a.shape(0) && u64(second.data()[pair]) < b.shape(0), "no such row");
+        require(u64(first.data()[pair]) < a.shape(0) && u64(second.data()[pair]) < b.shape(0),
+                "no such row");
     launch(&Kernels::distances,
-           {matrix(a), matrix(b), first.data(), second.data(), size_of(squares), scale, squares.data()}, n_threads);
+           {matrix(a), matrix(b), first.data(), second.data(), size_of(squares), scale,
+            squares.data(), single},
+           n_threads);
 }
 
-using PyProducts = std::tuple<Table, TableOf<double>, TableOf<double>, double, double>;
+using PyProducts = std::tuple<nb::ndarray<nb::ro, nb::ndim<2>, nb::c_contig, Cpu>, TableOf<double>,
+                              TableOf<double>, double, double>;
 using PyInterval = std::pair<double, double>;
 
-template <class Body>
-auto with_products(const PyProducts& given, Body body) {
-    const Table& inner = std::get<0>(given);
-    const TableOf<double>&rows = std::get<1>(given), &columns = std::get<2>(given);
-    require(inner.size() == rows.size() * columns.size() && type_of(inner) != Type::uint8, "bad products");
-    const auto as = [&](auto real) {
-        using T = decltype(real);
-        return body(Products<T>{static_cast<const T*>(inner.data()), rows.data(), columns.data(), size_of(rows),
-                                size_of(columns), std::get<3>(given), std::get<4>(given)});
-    };
-    return type_of(inner) == Type::float32 ? as(float{}) : as(double{});
+Products products(const PyProducts& given) {
+    const auto& [inner, row_norms, column_norms, slack, floor] = given;
+    require(inner.shape(0) == row_norms.size() && inner.shape(1) == column_norms.size(),
+            "bad norms");
+    return {float_matrix(inner), row_norms.data(), column_norms.data(), slack, floor};
 }
 
-template <class Body>
-auto with_both(const PyProducts& before, const PyProducts& after, Body body) {
-    return with_products(before, [&](const auto& x) {
-        return with_products(after, [&](const auto& y) {
-            require(x.rows == y.rows && x.columns == y.columns, "the two sides differ in shape");
-            nb::gil_scoped_release released;
-            return body(x, y);
-        });
-    });
+PairBlock pair_block(const PyProducts& before, const PyProducts& after, bool triangle) {
+    const PairBlock block{products(before), products(after), triangle};
+    const Matrix &x = block.before.inner, &y = block.after.inner;
+    require(x.rows == y.rows && x.columns == y.columns, "the two sides differ in shape");
+    return block;
 }
 
 std::array<i64, 4> extreme_pairs(const PyProducts& before, const PyProducts& after, bool triangle) {
-    return with_both(before, after, [&](const auto& x, const auto& y) { return find_extremes(x, y, triangle); });
+    std::array<i64, 4> pairs{-1, -1, -1, -1};
+    launch(&Kernels::extreme_pairs, {pair_block(before, after, triangle), pairs.data()}, 1);
+    return pairs;
 }
 
 i64 sift_pairs(const PyProducts& before, const PyProducts& after, bool triangle, PyInterval known,
-               PyInterval allowed, double tolerance, double bins_per_unit, OutputOf<i64, 1> histogram,
-               OutputOf<bool> doubtful) {
+               PyInterval allowed, double tolerance, double bins_per_unit,
+               OutputOf<i64, 1> histogram, OutputOf<bool> doubtful, int n_threads) {
     require(histogram.size() && doubtful.size() == std::get<0>(before).size(), "bad outputs");
-    const Sieve sieve{{known.first, known.second}, {allowed.first, allowed.second}, tolerance, bins_per_unit,
-                      histogram.data(), size_of(histogram), doubtful.data()};
-    return with_both(before, after, [&](const auto& x, const auto& y) { return sift(x, y, triangle, sieve); });
+    i64 n_outside = 0;
+    launch(&Kernels::sift_pairs,
+           {pair_block(before, after, triangle),
+            {known.first, known.second},
+            {allowed.first, allowed.second},
+            tolerance,
+            bins_per_unit,
+            size_of(histogram),
+            histogram.data(),
+            &n_outside,
+            doubtful.data()},
+           n_threads);
+    return n_outside;
 }
 
 // No argument may be converted: a copied output would lose its writes without a word.

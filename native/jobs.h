@@ -38,16 +38,16 @@ struct Stream {
 
 struct HashedHadamardJob {
     Matrix input, output;
-    const u32* routes;      // for each column: output << 2 | second sign << 1 | first sign
-    const u8* last_flips;   // signs before the extra transform of the last `block` columns
-    i64 block;              // 256, or the largest power of two that fits in a narrower row
+    const u32* routes;     // for each column: output << 2 | second sign << 1 | first sign
+    const u8* last_flips;  // signs before the extra transform of the last `block` columns
+    i64 block;             // 256, or the largest power of two that fits in a narrower row
 };
 
 struct HadamardJob {
     Matrix input, output;
-    const void* flips;      // for each transform in turn, `block` values of +-1/sqrt(block)
-    const u32* shuffles;    // for each round but the last, an order of all the columns
-    const u32* sample;      // the column behind each output
+    const void* flips;    // for each transform in turn, `block` values of +-1/sqrt(block)
+    const u32* shuffles;  // for each round but the last, an order of all the columns
+    const u32* sample;    // the column behind each output
     i64 block, rounds;
     double scale;
 };
@@ -78,35 +78,70 @@ struct SparseRowsJob {
 struct SparseEntriesJob {
     const i64* columns;
     i64 n_columns;
-    u32* entries;           // n_columns x nonzeros, each output << 1 | sign
+    u32* entries;  // n_columns x nonzeros, each output << 1 | sign
     SparseSignMap map;
 };
 
 struct SmallProductJob {
     Matrix input, output;
-    const void* weights;    // outputs x columns, of the output's type
+    const void* weights;  // outputs x columns, of the output's type
 };
 
 struct WordsJob {
     Stream stream;
     const i64* lines;
     i64 n_lines, count;
-    u32* words;             // n_lines x count
+    u32* words;  // n_lines x count
 };
 
 struct NormalsJob {
     Stream stream;
     const i64* lines;
-    Matrix output;          // a row for each line
+    Matrix output;  // a row for each line
     double scale;
 };
 
 struct DistancesJob {
-    Matrix a, b;            // of one type and width
+    Matrix a, b;                // of one type and width
     const i64 *first, *second;  // rows of a, and of b
     i64 n_pairs;
-    double scale;           // applied to each difference before it is squared
+    double scale;  // applied to each difference before it is squared
     double* squares;
+    bool single;  // float32 input may be summed in float32, a slab at a time
+};
+
+struct Interval {
+    double low, high;
+};
+
+// Two runs of points. A squared distance is their two norms less twice their inner product.
+struct Products {
+    Matrix inner;
+    const double *row_norms, *column_norms;
+    double slack;  // the error of a squared distance, as a share of the two norms
+    double floor;  // what underflow can add to it
+};
+
+struct PairBlock {
+    Products before, after;
+    bool triangle;  // rows and columns are the same points, so each pair appears twice
+};
+
+struct ExtremesJob {
+    PairBlock block;
+    i64* pairs;  // row and column of the provably lowest ratio, then of the highest
+};
+
+// Marks the pairs in doubt, and counts the others.
+struct SiftJob {
+    PairBlock block;
+    Interval known;    // a ratio that might lie outside this is in doubt
+    Interval allowed;  // and so is one that might lie on either side of one of these ends,
+    double tolerance;  // unless it is known this closely
+    double bins_per_unit;
+    i64 n_bins;  // the last takes all higher ratios
+    i64 *histogram, *n_outside;
+    bool* doubtful;  // false on entry
 };
 
 struct Kernels {
@@ -120,6 +155,8 @@ struct Kernels {
     void (*words)(const WordsJob&, Work&);
     void (*normals)(const NormalsJob&, Work&);
     void (*distances)(const DistancesJob&, Work&);
+    void (*extreme_pairs)(const ExtremesJob&, Work&);
+    void (*sift_pairs)(const SiftJob&, Work&);
 };
 
 }  // namespace isometry

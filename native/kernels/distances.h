@@ -1,4 +1,4 @@
-// Squared distances between listed rows, by direct subtraction in double precision.
+// Squared distances between listed rows, by direct subtraction.
 #pragma once
 
 #include "work.h"
@@ -6,22 +6,42 @@
 namespace isometry {
 namespace {
 
-template <class In>
-INLINE double squared_distance(const In* a, i64 a_stride, const In* b, i64 b_stride, i64 width, double scale) {
-    // A fixed number of partial sums gives the same bits at any vector width.
-    constexpr int n_sums = 16;
-    double sums[n_sums] = {}, total = 0;
-    const auto square = [&](i64 j) {
-        const double difference = (double(a[j * a_stride]) - double(b[j * b_stride])) * scale;
-        return difference * difference;
-    };
+// A fixed number of partial sums gives the same bits at any vector width.
+template <class Sum, class Difference>
+INLINE double sum_of_squares(i64 count, Difference difference) {
+    constexpr int n_sums = 128 / sizeof(Sum);
+    Sum sums[n_sums] = {};
+    double total = 0;
     i64 j = 0;
-    for (; j + n_sums <= width; j += n_sums) {
-        _Pragma("GCC unroll 1") for (int i = 0; i < n_sums; ++i) sums[i] += square(j + i);
+    for (; j + n_sums <= count; j += n_sums) {
+        UNROLL_BY(1) for (int i = 0; i < n_sums; ++i)
+            sums[i] += difference(j + i) * difference(j + i);
     }
-    for (; j < width; ++j) total += square(j);
-    for (double sum : sums) total += sum;
-    return total;
+    for (; j < count; ++j) total += difference(j) * difference(j);
+    for (int half = n_sums / 2; half; half /= 2)
+        for (int i = 0; i < half; ++i) sums[i] += sums[i + half];
+    return total + sums[0];
+}
+
+// Of at most one slab of columns.
+template <class In>
+INLINE double squared_distance(const DistancesJob& job, const In* a, i64 a_stride, const In* b,
+                               i64 b_stride, i64 width) {
+    const double scale = job.scale;
+    if constexpr (sizeof(In) == 1) {
+        std::int32_t sum = 0;
+        for (i64 j = 0; j < width; ++j) {
+            const std::int16_t difference = a[j * a_stride] - b[j * b_stride];
+            sum += difference * difference;
+        }
+        return sum * scale * scale;
+    } else if (job.single && sizeof(In) == 4) {
+        return sum_of_squares<In>(width, [=](i64 j) { return a[j * a_stride] - b[j * b_stride]; }) *
+               scale * scale;
+    } else {
+        return sum_of_squares<double>(
+            width, [=](i64 j) { return (double(a[j * a_stride]) - b[j * b_stride]) * scale; });
+    }
 }
 
 template <class In>
@@ -31,8 +51,8 @@ void add_distances(const DistancesJob& job, i64 first, i64 last, i64 column, i64
         const In* a = row_of<In>(job.a, job.first[pair]) + column * a_stride;
         const In* b = row_of<In>(job.b, job.second[pair]) + column * b_stride;
         job.squares[pair] += a_stride == 1 && b_stride == 1
-                                 ? squared_distance(a, 1, b, 1, width, job.scale)
-                                 : squared_distance(a, a_stride, b, b_stride, width, job.scale);
+                                 ? squared_distance(job, a, 1, b, 1, width)
+                                 : squared_distance(job, a, a_stride, b, b_stride, width);
     }
 }
 

@@ -34,9 +34,11 @@ INLINE void join(T* x, i64 size) {
     const i64 part = size / N;
     for (i64 j = 0; j < part; j += lanes<T>) {
         Vec<T> v[N];
-        UNROLL for (int i = 0; i < N; ++i) v[i] = load(x + i * part + j);
+        UNROLL for (int i = 0; i < N; ++i)
+            v[i] = load(x + i * part + j);
         butterflies<N>(v);
-        UNROLL for (int i = 0; i < N; ++i) store(x + i * part + j, v[i]);
+        UNROLL for (int i = 0; i < N; ++i)
+            store(x + i * part + j, v[i]);
     }
 }
 
@@ -59,7 +61,8 @@ void transform_row(const T* from, const T* flips, T* to, i64 size) {
     if (size < leaf) return transform_short(from, flips, to, size);
     const i64 n_leaves = size / leaf;
     // Few parts at the top, where the strides are long enough to crowd one cache set.
-    const int n_stages = __builtin_ctzll(n_leaves), n_parts = n_stages ? 2 << (n_stages - 1) % 3 : 1;
+    const int n_stages = __builtin_ctzll(n_leaves),
+              n_parts = n_stages ? 2 << (n_stages - 1) % 3 : 1;
     const i64 part = size / n_parts;
     for (i64 start = 0; start < size; start += part) {
         if (part > leaf) {
@@ -72,7 +75,8 @@ void transform_row(const T* from, const T* flips, T* to, i64 size) {
             v[i] = transform_lanes<T>(flips ? load(from + j) * load(flips + j) : load(from + j));
         }
         butterflies<8>(v);
-        UNROLL for (int i = 0; i < 8; ++i) store(to + start + i * lanes<T>, v[i]);
+        UNROLL for (int i = 0; i < 8; ++i)
+            store(to + start + i * lanes<T>, v[i]);
     }
     if (n_parts == 8) join<8>(to, size);
     if (n_parts == 4) join<4>(to, size);
@@ -83,13 +87,14 @@ void transform(const TransformJob& job, Work& work) {
     const Matrix& values = job.values;
     with_float(values.type, [&](auto real) {
         using T = decltype(real);
-        for_claimed_rows(work, values.rows, claim_size(work, values.rows, 1), [&](i64 first, i64 last) {
-            for (i64 row = first; row < last; ++row)
-                for (i64 column = 0; column < values.columns; column += job.block) {
-                    T* x = row_of<T>(values, row) + column;
-                    transform_row<T>(x, nullptr, x, job.block);
-                }
-        });
+        for_claimed_rows(
+            work, values.rows, claim_size(work, values.rows, 1), [&](i64 first, i64 last) {
+                for (i64 row = first; row < last; ++row)
+                    for (i64 column = 0; column < values.columns; column += job.block) {
+                        T* x = row_of<T>(values, row) + column;
+                        transform_row<T>(x, nullptr, x, job.block);
+                    }
+            });
     });
 }
 
@@ -101,7 +106,8 @@ bool map_row(const HadamardJob& job, const T* x, T* a, T* b, T* y) {
     for (i64 round = 0; round < job.rounds; ++round) {
         if (round) {
             const u32* order = job.shuffles + (round - 1) * width;
-            _Pragma("GCC unroll 8") for (i64 j = 0; j < width; ++j) b[j] = a[order[j]];
+            UNROLL_BY(8) for (i64 j = 0; j < width; ++j)
+                b[j] = a[order[j]];
             T* const shuffled = b;
             b = a, x = a = shuffled;
         }
@@ -127,7 +133,8 @@ void copy_rows(const Matrix& input, i64 first, i64 n_rows, T* to, i64 pitch) {
     const In* from = row_of<const In>(input, first);
     if (input.column_stride == 1) {
         for (i64 row = 0; row < n_rows; ++row)
-            for (i64 j = 0; j < input.columns; ++j) to[row * pitch + j] = from[row * input.row_stride + j];
+            for (i64 j = 0; j < input.columns; ++j)
+                to[row * pitch + j] = from[row * input.row_stride + j];
         return;
     }
     for (i64 j = 0; j < input.columns; ++j) {
@@ -151,21 +158,23 @@ void hadamard_as(const HadamardJob& job, Work& work) {
     if (!scratch.data) return;
     T *const spare = scratch.data, *const copies = spare + pitch;
 
-    for_claimed_rows(work, input.rows, claim_size(work, input.rows, batch), [&](i64 first, i64 last) {
-        for (i64 row = first; row < last; ++row) {
-            const i64 slot = (row - first) % batch;
-            if (!in_place && slot == 0) copy_rows<T, In>(input, row, least(batch, last - row), copies, pitch);
-            T* const copy = copies + slot * pitch;
-            const T* x = in_place ? row_of<const T>(input, row) : copy;
-            if (!map_row(job, x, copy, spare, row_of<T>(job.output, row))) report_not_finite(work);
-        }
-    });
+    for_claimed_rows(
+        work, input.rows, claim_size(work, input.rows, batch), [&](i64 first, i64 last) {
+            for (i64 row = first; row < last; ++row) {
+                const i64 slot = (row - first) % batch;
+                if (!in_place && slot == 0)
+                    copy_rows<T, In>(input, row, least(batch, last - row), copies, pitch);
+                T* const copy = copies + slot * pitch;
+                const T* x = in_place ? row_of<const T>(input, row) : copy;
+                if (!map_row(job, x, copy, spare, row_of<T>(job.output, row)))
+                    report_not_finite(work);
+            }
+        });
 }
 
 void hadamard(const HadamardJob& job, Work& work) {
-    with_types(job.input.type, [&](auto real, auto in) {
-        hadamard_as<decltype(real), decltype(in)>(job, work);
-    });
+    with_types(job.input.type,
+               [&](auto real, auto in) { hadamard_as<decltype(real), decltype(in)>(job, work); });
 }
 
 }  // namespace

@@ -8,16 +8,24 @@ namespace {
 
 constexpr i64 full_block = 256;
 
-// One block's routes, with the signs as numbers.
+// `size`, negated if the lowest bit is set.
 template <class T>
-struct Routes {
-    const u32* packed;
-    T flips[full_block], signs[full_block];
+INLINE T with_sign(T size, u32 bit) {
+    using Bits = std::conditional_t<sizeof(T) == 4, u32, u64>;
+    return __builtin_bit_cast(T, __builtin_bit_cast(Bits, size) | Bits(bit) << (8 * sizeof(T) - 1));
+}
 
-    explicit Routes(const u32* routes) : packed(routes) {
+// One block's routes, unpacked with vector instructions so that using one costs only a load.
+template <class T>
+struct alignas(64) Routes {
+    T flips[full_block], signs[full_block];
+    u32 places[full_block];  // in units of 8 bytes, which an x86 address scales for free
+
+    explicit Routes(const u32* __restrict routes) {
         for (int j = 0; j < full_block; ++j) {
-            flips[j] = routes[j] & 1 ? T(-1) / 16 : T(1) / 16;
-            signs[j] = routes[j] & 2 ? T(-1) : T(1);
+            flips[j] = with_sign<T>(T(1) / 16, routes[j]);
+            signs[j] = with_sign<T>(1, routes[j] >> 1);
+            places[j] = (routes[j] >> 2) * (VECTOR_BYTES / 8);
         }
     }
 };
@@ -27,21 +35,25 @@ struct Routes {
 template <class T, class Fetch, class Between>
 INLINE void hash_block(const Routes<T>& routes, Vec<T>* sums, Fetch fetch, Between between) {
     Vec<T> halfway[full_block];
-    for (int high = 0; high < 16; ++high) {
+    for (i64 high = 0; high < 16; ++high) {
         Vec<T> v[16];
         between(high);
         fetch(16 * high, v);
-        UNROLL for (int i = 0; i < 16; ++i) v[i] *= routes.flips[16 * high + i];
+        UNROLL for (int i = 0; i < 16; ++i)
+            v[i] *= routes.flips[16 * high + i];
         butterflies<16>(v);
-        UNROLL for (int i = 0; i < 16; ++i) halfway[16 * high + i] = v[i];
+        UNROLL for (int i = 0; i < 16; ++i)
+            halfway[16 * high + i] = v[i];
     }
-    for (int low = 0; low < 16; ++low) {
+    for (i64 low = 0; low < 16; ++low) {
         Vec<T> v[16];
         between(16 + low);
-        UNROLL for (int i = 0; i < 16; ++i) v[i] = halfway[16 * i + low];
+        UNROLL for (int i = 0; i < 16; ++i)
+            v[i] = halfway[16 * i + low];
         butterflies<16>(v);
         UNROLL for (int i = 0; i < 16; ++i) {
-            Vec<T>& sum = sums[routes.packed[16 * i + low] >> 2];
+            Vec<T>& sum = *reinterpret_cast<Vec<T>*>(reinterpret_cast<u64*>(sums) +
+                                                     routes.places[16 * i + low]);
             sum = add_signed<T>(sum, splat(routes.signs[16 * i + low]), v[i]);
         }
     }
@@ -52,9 +64,11 @@ INLINE void strided_pass(V* x, i64 size, i64 stride) {
     for (V* start = x; start < x + size; start += N * stride)
         for (V* at = start; at < start + stride; ++at) {
             V v[N];
-            UNROLL for (int i = 0; i < N; ++i) v[i] = at[i * stride];
+            UNROLL for (int i = 0; i < N; ++i)
+                v[i] = at[i * stride];
             butterflies<N>(v);
-            UNROLL for (int i = 0; i < N; ++i) at[i * stride] = v[i];
+            UNROLL for (int i = 0; i < N; ++i)
+                at[i * stride] = v[i];
         }
 }
 
@@ -74,9 +88,11 @@ void hash_ragged_end(const HashedHadamardJob& job, Span columns, Vec<T>* x, Vec<
     const i64 n_left_over = columns.count - job.block;
     flip_and_transform<T>(x, job.block, [&](i64 j) { return routes[j] & 1; });
     if (n_left_over)
-        flip_and_transform<T>(x + n_left_over, job.block, [&](i64 j) { return job.last_flips[j] & 1; });
+        flip_and_transform<T>(x + n_left_over, job.block,
+                              [&](i64 j) { return job.last_flips[j] & 1; });
     const T signs[2] = {1, -1};
-    for (i64 j = 0; j < columns.count; ++j) sums[routes[j] >> 2] += signs[routes[j] >> 1 & 1] * x[j];
+    for (i64 j = 0; j < columns.count; ++j)
+        sums[routes[j] >> 2] += signs[routes[j] >> 1 & 1] * x[j];
 }
 
 // Contiguous rows go from memory straight into the first pass, while the next block is fetched.
@@ -91,12 +107,13 @@ void hash_contiguous_group(const HashedHadamardJob& job, i64 row, i64 width, Vec
         const i64 coming_column = wraps ? 0 : column + full_block;
         hash_block(
             Routes<T>(job.routes + column), sums,
-            [&](int j, Vec<T>* v) { group.load_16_columns(column + j, v); },
-            [&](int step) {
-                const int at = step * lines_per_step;
-                const In* from = coming[at / lines_per_row % lanes<T>] + coming_column;
+            [&](i64 j, Vec<T>* v) { group.load_16_columns(column + j, v); },
+            [&](u64 step) {
+                const u64 at = step * lines_per_step;
+                const In* from = coming[at / lines_per_row % lanes<T>] + coming_column +
+                                 at % lines_per_row * line;
                 UNROLL for (int i = 0; i < lines_per_step; ++i)
-                    __builtin_prefetch(from + (at % lines_per_row + i) * line, 0, 2);
+                    __builtin_prefetch(from + i * line, 0, 2);
             });
     }
 }
@@ -107,10 +124,11 @@ void hash_panel(const HashedHadamardJob& job, Span rows, i64 width, Tile<T> tile
         load_panel<T, In>(job.input, rows, {column, full_block}, tile);
         const Routes<T> routes(job.routes + column);
         for (i64 g = 0; g * lanes<T> < rows.count; ++g) {
-            const auto fetch = [&](int j, Vec<T>* v) {
-                UNROLL for (int i = 0; i < 16; ++i) v[i] = (&tile.at(g, 0))[j + i];
+            const auto fetch = [&](i64 j, Vec<T>* v) {
+                UNROLL for (int i = 0; i < 16; ++i)
+                    v[i] = (&tile.at(g, 0))[j + i];
             };
-            hash_block(routes, &sums.at(g, 0), fetch, [](int) {});
+            hash_block(routes, &sums.at(g, 0), fetch, [](u64) {});
         }
     }
 }
@@ -125,7 +143,7 @@ void hashed_hadamard_as(const HashedHadamardJob& job, Work& work) {
     const i64 tile_pitch = 2 * full_block + 2;
     const bool contiguous = has_contiguous_rows(input);
     const i64 n_groups =
-        contiguous ? 1 : panel_groups<T>(work, input.rows, k + tile_pitch, 1024 / VECTOR_BYTES);
+        contiguous ? 1 : panel_groups<T>(work, input.rows, k + tile_pitch, 768 / VECTOR_BYTES);
     const Scratch<Vec<T>> scratch(work, n_groups * (k + tile_pitch));
     if (!scratch.data) return;
     const Tile<T> sums{scratch.data, k, 1}, tile{scratch.data + n_groups * k, tile_pitch, 1};

@@ -29,7 +29,8 @@ struct Group {
                 v[j] = __builtin_convertvector((Vec<std::int32_t>)bytes, Vec<T>);
             }
         } else {
-            UNROLL for (int j = 0; j < 16; j += chunk_lanes<T>) load_square<T>(column + j, v + j);
+            UNROLL for (int j = 0; j < 16; j += chunk_lanes<T>)
+                load_square<T>(column + j, v + j);
         }
     }
 
@@ -65,7 +66,8 @@ void load_from_rows(const Matrix& input, Span rows, Span columns, Tile<T> tile) 
         for (; j + 16 <= columns.count; j += 16) {
             Vec<T> v[16];
             group.load_16_columns(columns.first + j, v);
-            UNROLL for (int i = 0; i < 16; ++i) tile.at(g, j + i) = v[i];
+            UNROLL for (int i = 0; i < 16; ++i)
+                tile.at(g, j + i) = v[i];
         }
         for (j = columns.count / 16 * 16; j < columns.count; ++j)
             for (int lane = 0; lane < lanes<T>; ++lane)
@@ -86,12 +88,14 @@ INLINE Vec<T> load_converted(const In* from) {
 template <class T, class In>
 void load_from_columns(const Matrix& input, Span rows, Span columns, Tile<T> tile) {
     // The hardware does not foresee the jump from one column to the next.
-    constexpr i64 columns_ahead = 8;
+    const i64 columns_ahead = 2 + 4096 / (64 + rows.count * sizeof(In));
     const i64 step = input.row_stride, n_whole = step == 1 ? rows.count / lanes<T> : 0;
     for (i64 j = 0; j < columns.count; ++j) {
-        const In* from = row_of<const In>(input, rows.first) + (columns.first + j) * input.column_stride;
+        const In* from =
+            row_of<const In>(input, rows.first) + (columns.first + j) * input.column_stride;
         const i64 ahead = columns.first + j + columns_ahead < input.columns ? columns_ahead : 0;
         const In* next = from + ahead * input.column_stride;
+        __builtin_prefetch(next + (rows.count - 1) * step);
         for (i64 g = 0; g < n_whole; ++g) {
             __builtin_prefetch(next + g * lanes<T>);
             tile.at(g, j) = load_converted<T>(from + g * lanes<T>);
@@ -119,11 +123,13 @@ void store_panel(Tile<T> sums, T scale, Span rows, const Matrix& output, Work& w
         i64 j = 0;
         for (; n_rows == lanes<T> && j + side <= width; j += side) {
             Vec<T> v[side], sum{};
-            UNROLL for (int i = 0; i < side; ++i) sum += taint(v[i] = scale * sums.at(g, j + i));
+            UNROLL for (int i = 0; i < side; ++i)
+                sum += taint(v[i] = scale * sums.at(g, j + i));
             tainted += sum;
             transpose_chunks<T>(v);
             UNROLL for (int lane = 0; lane < lanes<T>; ++lane) {
-                const char* chunk = reinterpret_cast<const char*>(v + lane % side) + lane / side * 16;
+                const char* chunk =
+                    reinterpret_cast<const char*>(v + lane % side) + lane / side * 16;
                 __builtin_memcpy(to + lane * width + j, chunk, 16);
             }
         }

@@ -21,8 +21,8 @@ INLINE void fill_line(Stream stream, u64 line, Out* out, i64 count, Convert conv
         UNROLL for (int i = 0; i < philox_vectors; ++i) {
             Vec<Value> values[4];
             convert(state[i].word, values);
-            UNROLL for (int lane = 0; lane < lanes<u64>; ++lane)
-                UNROLL for (int w = 0; w < 4; ++w)
+            UNROLL for (int lane = 0; lane < lanes<u64>; ++lane) UNROLL
+                for (int w = 0; w < 4; ++w)
                     batch[4 * (i * lanes<u64> + lane) + w] = Out(values[w][lane]);
         }
         if (first + 4 * philox_batch <= count) __builtin_memcpy(out + first, batch, sizeof batch);
@@ -35,7 +35,8 @@ void words(const WordsJob& job, Work& work) {
         for (i64 row = first; row < last; ++row)
             fill_line<u64>(job.stream, job.lines[row], job.words + row * job.count, job.count,
                            [](const Vec<u64>* word, Vec<u64>* values) {
-                               UNROLL for (int w = 0; w < 4; ++w) values[w] = word[w];
+                               UNROLL for (int w = 0; w < 4; ++w)
+                                   values[w] = word[w];
                            });
     });
 }
@@ -54,7 +55,8 @@ INLINE Vec<double> logarithm(Vec<double> x) {
     const Vec<double> m = (Vec<double>)((shifted & 0x000FFFFFFFFFFFFF) + root_half);
     const Vec<double> f = (m - 1) / (m + 1), square = f * f;
     Vec<double> series = splat(1.0 / 21);
-    UNROLL for (int n = 19; n > 0; n -= 2) series = series * square + 1.0 / n;
+    UNROLL for (int n = 19; n > 0; n -= 2)
+        series = series * square + 1.0 / n;
     return exponent * 0.6931471805599453 + 2 * f * series;
 }
 
@@ -72,11 +74,13 @@ INLINE Vec<double> alternating_series(Vec<double> square) {
 
 INLINE void box_muller(Vec<u64> radial, Vec<u64> angular, double scale, Vec<double>* pair) {
     Vec<double> radius = -2 * logarithm((to_double(radial & 0xffffffff) + 0.5) * 0x1p-32);
-    UNROLL for (int lane = 0; lane < lanes<double>; ++lane) radius[lane] = __builtin_sqrt(radius[lane]);
+    UNROLL for (int lane = 0; lane < lanes<double>; ++lane)
+        radius[lane] = __builtin_sqrt(radius[lane]);
     radius *= scale;
 
     const Vec<u64> turned = angular + (1 << 29), quadrant = turned >> 30;
-    const Vec<double> x = (to_double(turned & 0x3fffffff) + (0.5 - 0x1p29)) * (6.283185307179586 * 0x1p-32);
+    const Vec<double> x =
+        (to_double(turned & 0x3fffffff) + (0.5 - 0x1p29)) * (6.283185307179586 * 0x1p-32);
     const Vec<u64> cosine = (Vec<u64>)alternating_series<0>(x * x);
     const Vec<u64> sine = (Vec<u64>)(x * alternating_series<1>(x * x));
     const Vec<u64> swap = (cosine ^ sine) & -(quadrant & 1);
@@ -91,11 +95,12 @@ void normals(const NormalsJob& job, Work& work) {
         box_muller(word[2], word[3], job.scale, values + 2);
     };
     with_float(output.type, [&](auto real) {
-        for_claimed_rows(work, output.rows, claim_size(work, output.rows, 1), [&](i64 first, i64 last) {
-            for (i64 row = first; row < last; ++row)
-                fill_line<double>(job.stream, job.lines[row], row_of<decltype(real)>(output, row),
-                                  output.columns, convert);
-        });
+        for_claimed_rows(
+            work, output.rows, claim_size(work, output.rows, 1), [&](i64 first, i64 last) {
+                for (i64 row = first; row < last; ++row)
+                    fill_line<double>(job.stream, job.lines[row],
+                                      row_of<decltype(real)>(output, row), output.columns, convert);
+            });
     });
 }
 

@@ -2,7 +2,9 @@
 // compiler does not find by itself. Everything under kernels/ has internal linkage.
 #pragma once
 
-#include <utility>  // index sequences only, which leave no code
+// These give types only, and leave no code.
+#include <type_traits>
+#include <utility>
 
 #include "../jobs.h"
 
@@ -24,10 +26,16 @@
 #ifndef VECTOR_BYTES
 #define VECTOR_BYTES REGISTER_BYTES
 #endif
-#define X86_BYTES (VECTOR_BYTES == REGISTER_BYTES && __SSE2__ ? VECTOR_BYTES : 0)
+#if VECTOR_BYTES == REGISTER_BYTES && defined(__SSE2__)
+#define X86_BYTES VECTOR_BYTES
+#else
+#define X86_BYTES 0
+#endif
 
 #define INLINE inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 16")
+#define PRAGMA(text) _Pragma(#text)
+#define UNROLL_BY(n) PRAGMA(GCC unroll n)
+#define UNROLL UNROLL_BY(16)
 
 namespace isometry {
 namespace {
@@ -114,7 +122,9 @@ INLINE void transpose_chunks(Vec<T>* v) {
 template <class T, class Address>
 INLINE Vec<T> load_chunks(Address address) {
 #if X86_BYTES >= 32
-    const auto chunk = [&](int c) { return _mm_loadu_ps(reinterpret_cast<const float*>(address(c))); };
+    const auto chunk = [&](int c) {
+        return _mm_loadu_ps(reinterpret_cast<const float*>(address(c)));
+    };
     const auto pair = [&](int c) {
         return _mm256_insertf128_ps(_mm256_castps128_ps256(chunk(c)), chunk(c + 1), 1);
     };

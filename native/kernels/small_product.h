@@ -11,9 +11,11 @@ template <int N, class T>
 INLINE void weigh(const Vec<T>* x, const T* weights, i64 width, Vec<T>* sums) {
     Vec<T> v[N] = {};
     for (i64 j = 0; j < width; ++j) {
-        UNROLL for (int i = 0; i < N; ++i) v[i] += weights[i * width + j] * x[j];
+        UNROLL for (int i = 0; i < N; ++i)
+            v[i] += weights[i * width + j] * x[j];
     }
-    UNROLL for (int i = 0; i < N; ++i) sums[i] = v[i];
+    UNROLL for (int i = 0; i < N; ++i)
+        sums[i] = v[i];
 }
 
 template <class T, class In>
@@ -29,7 +31,8 @@ void small_product_as(const SmallProductJob& job, Work& work) {
         load_panel<T, In>(job.input, rows, {0, width}, tile);
         for (i64 g = 0; g * lanes<T> < rows.count; ++g) {
             i64 i = 0;
-            for (; i + 8 <= k; i += 8) weigh<8>(&tile.at(g, 0), weights + i * width, width, &sums.at(g, i));
+            for (; i + 8 <= k; i += 8)
+                weigh<8>(&tile.at(g, 0), weights + i * width, width, &sums.at(g, i));
             for (; i < k; ++i) weigh<1>(&tile.at(g, 0), weights + i * width, width, &sums.at(g, i));
         }
         store_panel<T>(sums, 1, rows, job.output, work);

@@ -10,7 +10,7 @@ namespace {
 // The entries of a batch of columns, four segments at a time. Every output receives its columns
 // in ascending order, whether the input is dense or sparse.
 struct EntryBatch {
-    static constexpr i64 capacity = 256;
+    static constexpr i64 capacity = 1024;
     u64 columns[capacity];
     i64 count;
 
@@ -32,17 +32,20 @@ struct EntryBatch {
 
     void draw(const SparseSignMap& map, i64 first_segment, u64 (*entries)[capacity]) const {
         u64 edges[5];
-        for (int w = 0; w < 5; ++w) edges[w] = u64(first_segment + w) * map.n_outputs / map.nonzeros;
+        for (int w = 0; w < 5; ++w)
+            edges[w] = u64(first_segment + w) * map.n_outputs / map.nonzeros;
         const Stream stream = map.stream;
         for (i64 c = 0; c < count; c += philox_batch) {
             Words state[philox_vectors];
             UNROLL for (int i = 0; i < philox_vectors; ++i)
-                state[i] = counter(splat<u64>(first_segment / 4), load(columns + c + i * lanes<u64>), stream);
+                state[i] = counter(splat<u64>(first_segment / 4),
+                                   load(columns + c + i * lanes<u64>), stream);
             philox(state, stream);
-            UNROLL for (int i = 0; i < philox_vectors; ++i)
-                UNROLL for (int w = 0; w < 4; ++w) {
+            UNROLL for (int i = 0; i < philox_vectors; ++i) UNROLL
+                for (int w = 0; w < 4; ++w) {
                     const Vec<u64> word = state[i].word[w];
-                    const Vec<u64> offset = multiply_low(word, splat(edges[w + 1] - edges[w])) >> 32;
+                    const Vec<u64> offset =
+                        multiply_low(word, splat(edges[w + 1] - edges[w])) >> 32;
                     store(entries[w] + c + i * lanes<u64>, (edges[w] + offset) << 1 | (word & 1));
                 }
         }
@@ -68,9 +71,12 @@ template <class T>
 void add_columns(const u64* entries, i64 n_columns, i64 n_groups, const Vec<T>* x, Vec<T>* sums) {
     const T signs[2] = {1, -1};
     for (i64 c = 0; c < n_columns; ++c, x += n_groups) {
+        const Vec<T>* const coming = sums + (entries[least(c + 6, n_columns - 1)] >> 1) * n_groups;
+        for (i64 g = 0; g < n_groups; g += 64 / VECTOR_BYTES) __builtin_prefetch(coming + g, 1);
         const Vec<T> sign = splat(signs[entries[c] & 1]);
         Vec<T>* const sum = sums + (entries[c] >> 1) * n_groups;
-        _Pragma("GCC unroll 4") for (i64 g = 0; g < n_groups; ++g) sum[g] = add_signed<T>(sum[g], sign, x[g]);
+        UNROLL_BY(4) for (i64 g = 0; g < n_groups; ++g)
+            sum[g] = add_signed<T>(sum[g], sign, x[g]);
     }
 }
 
@@ -88,10 +94,11 @@ void sparse_sign_as(const SparseSignJob& job, Work& work) {
         for (i64 column = 0; column < input.columns; column += EntryBatch::capacity) {
             const i64 count = least(EntryBatch::capacity, input.columns - column);
             load_panel<T, In>(input, rows, {column, count}, tile);
-            EntryBatch(count, [&](i64 c) { return column + c; })
-                .for_segments(job.map, [&](i64, const u64* entries) {
-                    add_columns<T>(entries, count, n_groups, tile.data, sums.data);
-                });
+            EntryBatch(count, [&](i64 c) {
+                return column + c;
+            }).for_segments(job.map, [&](i64, const u64* entries) {
+                add_columns<T>(entries, count, n_groups, tile.data, sums.data);
+            });
         }
         store_panel<T>(sums, entry_size<T>(job.map), rows, job.output, work);
     });
@@ -104,18 +111,20 @@ void sparse_sign(const SparseSignJob& job, Work& work) {
 }
 
 template <class T, class Index>
-bool map_sparse_row(const SparseSignMap& map, const Index* columns, const T* values, i64 n_values, T* y) {
+bool map_sparse_row(const SparseSignMap& map, const Index* columns, const T* values, i64 n_values,
+                    T* y) {
     __builtin_memset(y, 0, map.n_outputs * sizeof(T));
     for (i64 first = 0; first < n_values; first += EntryBatch::capacity) {
         const i64 count = least(EntryBatch::capacity, n_values - first);
         T either_sign[EntryBatch::capacity][2];
         for (i64 c = 0; c < count; ++c)
             either_sign[c][0] = values[first + c], either_sign[c][1] = -values[first + c];
-        EntryBatch(count, [&](i64 c) { return columns[first + c]; })
-            .for_segments(map, [&](i64, const u64* entries) {
-                _Pragma("GCC unroll 4") for (i64 c = 0; c < count; ++c)
-                    y[entries[c] >> 1] += either_sign[c][entries[c] & 1];
-            });
+        EntryBatch(count, [&](i64 c) {
+            return columns[first + c];
+        }).for_segments(map, [&](i64, const u64* entries) {
+                UNROLL_BY(4) for (i64 c = 0; c < count; ++c)
+                y[entries[c] >> 1] += either_sign[c][entries[c] & 1];
+        });
     }
     const T scale = entry_size<T>(map);
     int n_not_finite = 0;
@@ -125,13 +134,15 @@ bool map_sparse_row(const SparseSignMap& map, const Index* columns, const T* val
 
 template <class T, class Index>
 void sparse_rows_as(const SparseRowsJob& job, Work& work) {
-    const Index *starts = static_cast<const Index*>(job.starts), *columns = static_cast<const Index*>(job.indices);
+    const Index *starts = static_cast<const Index*>(job.starts),
+                *columns = static_cast<const Index*>(job.indices);
     const T* values = static_cast<const T*>(job.values);
     const i64 n_rows = job.output.rows;
     for_claimed_rows(work, n_rows, claim_size(work, n_rows, 1), [&](i64 first, i64 last) {
         for (i64 row = first; row < last; ++row) {
             const i64 start = starts[row], count = starts[row + 1] - start;
-            if (!map_sparse_row(job.map, columns + start, values + start, count, row_of<T>(job.output, row)))
+            if (!map_sparse_row(job.map, columns + start, values + start, count,
+                                row_of<T>(job.output, row)))
                 report_not_finite(work);
         }
     });

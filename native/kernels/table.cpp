@@ -3,6 +3,7 @@
 #include "hadamard.h"
 #include "hashed_hadamard.h"
 #include "random.h"
+#include "ratios.h"
 #include "small_product.h"
 #include "sparse_sign.h"
 
@@ -10,8 +11,8 @@ namespace isometry {
 
 extern const Kernels KERNEL_TABLE;
 const Kernels KERNEL_TABLE = {
-    hashed_hadamard, hadamard,      transform, sparse_sign, sparse_rows,
-    sparse_entries,  small_product, words,     normals,     distances,
+    hashed_hadamard, hadamard, transform, sparse_sign, sparse_rows,   sparse_entries,
+    small_product,   words,    normals,   distances,   extreme_pairs, sift_pairs,
 };
 
 }  // namespace isometry

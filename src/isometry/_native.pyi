@@ -53,6 +53,7 @@ def distances(
     squares: _Array,
     scale: float,
     n_threads: int,
+    single: bool,
     /,
 ) -> None: ...
 def extreme_pairs(before: _Products, after: _Products, triangle: bool, /) -> list[int]: ...
@@ -66,5 +67,6 @@ def sift_pairs(
     bins_per_unit: float,
     histogram: _Array,
     doubtful: _Array,
+    n_threads: int,
     /,
 ) -> int: ...

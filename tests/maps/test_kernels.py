@@ -124,6 +124,9 @@ def test_pair_distances_match_scipy(dtype, rng, each_instruction_set):
             for a in [*layouts(A), sparse.csr_array(A)]:
                 for b in (B, sparse.csr_array(B)):
                     assert_allclose(pair_distances(a, b, i, j, 0.5), expected, rtol=1e-13)
+                    assert_allclose(
+                        pair_distances(a, b, i, j, 0.5, single=True), expected, rtol=1e-6
+                    )
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from scipy import stats
 from sklearn.random_projection import johnson_lindenstrauss_min_dim
 
 from isometry import plan
-from isometry.plan._points import sparse_nonzeros
+from isometry.plan._points import planned_nonzeros, sparse_nonzeros
 from isometry.plan._tails import one_hot_failure
 
 
@@ -76,6 +76,37 @@ def test_the_one_hot_tail_is_that_of_a_convolution(k, s, eps):
         law = np.convolve(law, [s / k / 2, 1 - s / k, s / k / 2])
     expected = law[np.abs(np.arange(-s, s + 1)) > eps * s - 1e-9].sum()
     assert one_hot_failure(k, eps, s) == pytest.approx(expected)
+
+
+def sparse_sign_tail(m, k, s, eps):
+    """The exact chance that a sparse sign map distorts m equal values by eps or more."""
+    # z marks half of what a bucket with j values adds to m times the squared length.
+    size, n_buckets = 1024, k // s
+    z = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+    bucket = [
+        sum(math.comb(j, i) * z ** (((2 * i - j) ** 2 - j) // 2) for i in range(j + 1))
+        / 2**j
+        / math.factorial(j)
+        for j in range(m + 1)
+    ]
+    power = [np.ones_like(z)]  # the series of one bucket, raised to the number of buckets
+    for n in range(1, m + 1):
+        power.append(
+            sum(((n_buckets + 1) * j - n) * bucket[j] * power[n - j] for j in range(1, n + 1)) / n
+        )
+    law = np.fft.irfft((power[m] * math.factorial(m) / n_buckets**m) ** s)
+    return law[np.abs(np.fft.fftfreq(size, 1 / size)) * 2 / (m * s) >= eps - 1e-9].sum()
+
+
+@pytest.mark.parametrize("n", [2, 3, 10, 256, 10_000])
+@pytest.mark.parametrize("eps", [0.05, 0.1, 0.2, 0.3, 0.5, 0.7])
+def test_the_planned_sparse_map_keeps_short_runs_of_equal_values(n, eps):
+    k = plan.points(n, eps, kind="sparse_sign").n_components
+    s = planned_nonzeros(n, eps, 0.01, k)
+    assert sparse_sign_tail(2, k // s * s, s, eps) == pytest.approx(
+        one_hot_failure(k // s * s, eps, s), abs=1e-11
+    )
+    assert max(sparse_sign_tail(m, k, s, eps) for m in (2, 3, 4, 6, 8)) * n * (n - 1) / 2 <= 0.01
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Squared distances between listed pairs of rows, by direct subtraction in float64."""
+"""Squared distances between listed pairs of rows, by direct subtraction."""
 
 import numpy as np
 from scipy import sparse
@@ -7,10 +7,13 @@ from isometry._common.arrays import Array, Matrix, dense, row_blocks
 from isometry._common.kernels import CALL_SIZE, is_readable, native, threads_for
 
 
-def pair_distances(A: Matrix, B: Matrix, first: Array, second: Array, scale: float = 1.0) -> Array:
+def pair_distances(
+    A: Matrix, B: Matrix, first: Array, second: Array, scale: float = 1.0, *, single: bool = False
+) -> Array:
     """Return ``‖scale * (A[first[p]] - B[second[p]])‖²`` for each p, in bounded memory.
 
-    `A` and `B` are real arrays or CSR matrices of one width.
+    `A` and `B` are real arrays or CSR matrices of one width. With `single`, float32 rows are
+    summed in float32, which is faster, good to about 1e-6, and needs their squares to be in range.
     """
     first, second = (np.ascontiguousarray(rows, dtype=np.int64) for rows in (first, second))
     squares = np.empty(len(first))
@@ -24,7 +27,7 @@ def pair_distances(A: Matrix, B: Matrix, first: Array, second: Array, scale: flo
         for pairs in row_blocks(len(squares), width, 4 * CALL_SIZE):
             out = squares[pairs]
             native.distances(
-                A, B, first[pairs], second[pairs], out, scale, threads_for(out.size * width)
+                A, B, first[pairs], second[pairs], out, scale, threads_for(out.size * width), single
             )
     else:
         for pairs in row_blocks(len(squares), 16 * width):

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement, pairwise
 import numpy as np
 
 from isometry._common.arrays import Array, row_blocks
-from isometry._common.kernels import native
+from isometry._common.kernels import native, threads_for
 from isometry.distortion._certificate import BINS_PER_UNIT, N_BINS, Certificate
 from isometry.distortion._points import Points, Products
 from isometry.distortion._tally import RISK, Tally
@@ -20,6 +20,7 @@ _DIRECT_COST = 16
 _BATCH_PAIRS = 2**20
 # Equal rows whose images differ by less than this share of the largest value differ by rounding.
 _ROUNDING = 1e-4
+_ANYTHING = (-math.inf, math.inf)
 
 
 class Comparison:
@@ -62,8 +63,18 @@ class Comparison:
 
     def rough_histogram(self) -> Array:
         """Count the ratios that products alone can place."""
-        anything = (-math.inf, math.inf)
-        return np.sum([self._sift(*tile, anything, anything)[0] for tile in self._tiles()], axis=0)
+        return np.sum(
+            [self._sift(*tile, _ANYTHING, _ANYTHING)[0] for tile in self._tiles()], axis=0
+        )
+
+    def strain(self, eps: float) -> Array:
+        """Count, for each row, its pairs that may lie outside eps."""
+        counts = np.zeros(len(self.before), np.int64)
+        for rows, columns, products in self._tiles():
+            doubtful = self._sift(rows, columns, products, (1 - eps, 1 + eps), _ANYTHING)[2]
+            counts[rows] += doubtful.sum(axis=1, dtype=np.uint16)
+            counts[columns] += doubtful.sum(axis=0, dtype=np.uint16)
+        return counts
 
     def _tally(self, eps: float | None, *, give_up: bool) -> Tally:
         tally = Tally(len(self.before), eps)
@@ -99,7 +110,7 @@ class Comparison:
             return
 
         known = tally.lowest * (1 - _TOLERANCE), tally.highest * (1 + _TOLERANCE)
-        allowed = (-math.inf, math.inf) if tally.eps is None else (1 - tally.eps, 1 + tally.eps)
+        allowed = _ANYTHING if tally.eps is None else (1 - tally.eps, 1 + tally.eps)
         histogram, n_outside, doubtful = self._sift(rows, columns, products, known, allowed)
         n_doubtful = int(np.count_nonzero(doubtful))
         if _DIRECT_COST * n_doubtful > histogram.sum() + n_doubtful and not self.after.is_precise:
@@ -137,5 +148,6 @@ class Comparison:
             bins_per_unit,
             histogram,
             doubtful,
+            threads_for(4 * doubtful.size),
         )
         return histogram, n_outside, doubtful

@@ -19,7 +19,7 @@ from isometry._common.arrays import (
 from isometry._common.distances import pair_distances
 
 # The rounding error of an inner product grows with its length, so long ones are summed in slabs.
-_SLAB = 4096
+_SLAB = 8192
 _CENTRE_ROWS = 128
 _KEPT_BYTES = 2**28
 # Above this share of stored values, BLAS on dense slabs beats a sparse product.
@@ -67,6 +67,10 @@ class Points:
 
     def __len__(self) -> int:
         return int(self.rows.shape[0])
+
+    def some(self, chosen: Array) -> "Points":
+        """Return a copy of the `chosen` rows, which keeps its products."""
+        return Points(self.rows[chosen], keep=True)
 
     def distances(self, first: Array, second: Array) -> Array:
         """Return the exact squared distances between the listed rows."""

@@ -25,7 +25,7 @@ from isometry._common.memory import require_memory
 from isometry._common.parameters import check_integer
 from isometry._common.seeds import MAX_SEED
 
-_MAX_OUTPUTS = 2**30
+_MAX_OUTPUTS = 2**28
 
 
 class Map(LinearOperator):

@@ -105,16 +105,18 @@ def points(
     return Plan(min(k, d or k), eps, delta, kind, rests_on, method, reduces, bounds)
 
 
-def sparse_nonzeros(n_points: int, eps: float, delta: float, k: int) -> int:
+def sparse_nonzeros(n_points: int, eps: float, delta: float, k: int, fewest: int = 1) -> int:
     """Return the least entries in a column with which a sparse sign map keeps one-hot rows."""
     risk = delta / (n_points * (n_points - 1) // 2)
     # The tail saws up and down with the count, so it cannot be bisected.
-    return next((s for s in range(1, k) if one_hot_failure(k, eps, s) <= risk), k)
+    return next((s for s in range(fewest, k) if one_hot_failure(k, eps, s) <= risk), k)
 
 
 def planned_nonzeros(n_points: int, eps: float, delta: float, k: int) -> int:
-    """Return `sparse_nonzeros` with the margin of the fast kinds."""
-    return sparse_nonzeros(n_points, _MARGIN * eps, delta, k)
+    """Return the entries in a column with which a sparse sign map keeps any rows."""
+    # Rows of a few equal values collide in more ways than one-hot rows do. So a single collision
+    # must stay well below eps, however rare it is, and they still need up to twice as many.
+    return min(k, 2 * sparse_nonzeros(n_points, _MARGIN * eps, delta, k, math.ceil(2 / eps)))
 
 
 def _checked_kind(kind: str | None, d: int | None) -> str:

@@ -20,7 +20,7 @@ def pair_failure(k: int, eps: Any, d: int | None = None) -> Any:
 
 
 def one_hot_failure(k: int, eps: float, nonzeros: int) -> float:
-    """Return the tail of a sparse sign map for two one-hot rows, its worst case."""
+    """Return the tail of a sparse sign map for two one-hot rows."""
     # The error is the sum of a random sign for each collision, over `nonzeros`.
     # One of exactly eps counts as a failure, since rounding would decide it.
     excess = max(1, math.ceil(eps * nonzeros - 1e-9))

@@ -27,10 +27,12 @@ from isometry.projection._dask import is_dask_array
 from isometry.projection._forecast import Forecast
 from isometry.projection._principal import Principal
 from isometry.projection._reducer import Reducer
-from isometry.projection._search import Reduction, shortest_tail
+from isometry.projection._search import Reduction, TailSearch
 
 # Rows that the choice never saw fare a little worse, so it aims at this share of eps.
 _SAMPLE_MARGIN = 0.93
+# Up to this many inputs for each output, a dense kind needs fewer outputs and costs little more.
+_SPARSE_WIDTH = 16
 _HEAD_ROWS = 10_000
 # One collision between two one-hot rows costs 1 / nonzeros, and this many should be harmless.
 _HARMLESS_COLLISIONS = 8
@@ -52,7 +54,7 @@ class CertifiedProjection(Projection):
         The number of principal directions; 0 gives a random projection alone. There are fewer if
         the data's rank is lower.
     kind : str
-        The kind of the random tail, as for `RandomProjection`.
+        The kind of the random tail, from `isometry.maps`, in snake case.
     max_pairs : int, "auto" or None
         As for `isometry.certify`: by default all pairs of up to 10,000 rows are checked. Beyond
         that the dimension is chosen on a sample of rows, and certified on freshly drawn pairs.
@@ -172,9 +174,8 @@ class CertifiedProjection(Projection):
         """Take the head from `source`, and the shortest tail that keeps all pairs of `trial`."""
         pilot = trial
         if len(trial) > TILE_ROWS:
-            pilot = _some(trial, rng.permutation(len(trial))[:TILE_ROWS])
-        kind = SparseSign.kind if is_auto(self.kind) and sparse.issparse(trial.rows) else self.kind
-        forecast = Forecast(pilot, len(trial), eps, kind not in INDEPENDENT_KINDS)
+            pilot = trial.some(np.sort(rng.permutation(len(trial))[:TILE_ROWS]))
+        forecast = Forecast(pilot, len(trial), eps, self.kind not in INDEPENDENT_KINDS)
         if is_auto(self.n_principal):
             principal, split = forecast.best(source, rng)
         else:
@@ -184,7 +185,7 @@ class CertifiedProjection(Projection):
                 principal, 0 if principal is None else principal.coordinates.shape[1]
             )
         head = None if principal is None else principal.head(split.head)
-        return shortest_tail(trial, head, split.tail, self._tail_maker(trial.rows, seed), eps)
+        return TailSearch(trial, head, self._tail_maker(trial.rows, seed), eps).shortest(split.tail)
 
     def _choose_on_a_sample(
         self, everything: Points, n_drawn: int, seed: int, rng: np.random.Generator
@@ -192,8 +193,8 @@ class CertifiedProjection(Projection):
         n, d = everything.rows.shape
         order, n_trial = rng.permutation(n), max(2, min(n // 2, TILE_ROWS))
         # The head is judged on rows that it was not fitted to, as most rows are.
-        source = _some(everything, order[n_trial : n_trial + _HEAD_ROWS])
-        trial = _some(everything, order[:n_trial])
+        source = everything.some(np.sort(order[n_trial : n_trial + _HEAD_ROWS]))
+        trial = everything.some(np.sort(order[:n_trial]))
         chosen = self._choose(source, trial, _SAMPLE_MARGIN * self.eps, seed, rng)
         reducer = Reducer(d) if chosen is None else chosen.reducer
         for attempt in count(1):
@@ -229,11 +230,8 @@ class CertifiedProjection(Projection):
         d = X.shape[1]
 
         def make(k: int) -> Map:
-            kind = (
-                default_kind(k, d, is_sparse=sparse.issparse(X))
-                if is_auto(self.kind)
-                else self.kind
-            )
+            is_sparse = sparse.issparse(X) and d > _SPARSE_WIDTH * k
+            kind = default_kind(k, d, is_sparse=is_sparse) if is_auto(self.kind) else self.kind
             if kind == SparseSign.kind:
                 return SparseSign(
                     (k, d), seed, nonzeros=min(k, math.ceil(_HARMLESS_COLLISIONS / self.eps))
@@ -241,7 +239,3 @@ class CertifiedProjection(Projection):
             return REAL_KINDS[kind]((k, d), seed)
 
         return make
-
-
-def _some(points: Points, chosen: Any) -> Points:
-    return Points(points.rows[np.sort(chosen)], keep=True)

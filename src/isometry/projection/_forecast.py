@@ -17,8 +17,8 @@ from isometry.distortion._points import Points
 from isometry.plan._tails import least, pair_failure
 from isometry.projection._principal import Principal, uses_products
 
-# Failures come in clumps, so a draw often passes when this many are expected.
-_EXPECTED_FAILURES = 2
+# Failures come in clumps, so draws begin to pass when this many are expected.
+_EXPECTED_FAILURES = 12
 _FIRST_COUNT = 160
 _MOST_DIRECTIONS = 1024
 _HEAD_BYTES = 2**30

@@ -7,7 +7,6 @@ from isometry._common.arrays import Array, float_dtype
 from isometry.distortion._comparison import TILE_ROWS
 from isometry.distortion._points import Points
 from isometry.linalg import svd
-from isometry.linalg._thin import extend_basis
 from isometry.projection._reducer import Head
 
 # Weaker directions than this share of the strongest are rounding error, in units of its epsilon.
@@ -50,20 +49,14 @@ class Principal:
         if self._basis is not None:
             return Head(self._basis[:count].copy(), self._columns)
         X, weights = self._source.compact[0], self._weights[:, :count]
+        weights = (weights - weights.mean(axis=0, dtype=np.float64)).T
         if sparse.issparse(X):
-            directions = (
-                X.T @ (weights - weights.mean(axis=0, dtype=np.float64)) * self._source.scale
-            )
+            directions = weights @ X * self._source.scale
         else:
-            weights = np.ascontiguousarray((weights - weights.mean(axis=0)).T, self._dtype)
+            weights = np.ascontiguousarray(weights, self._dtype)
             slabs = self._source.slabs(slice(0, len(X)), self._dtype)
-            directions = np.hstack([weights @ slab for slab in slabs]).T
-        directions = (directions / np.linalg.norm(directions, axis=0)).astype(
-            self._dtype, copy=False
-        )
-        return Head(
-            np.ascontiguousarray(extend_basis(directions[:, :0], directions).T), self._columns
-        )
+            directions = np.hstack([weights @ slab for slab in slabs])
+        return Head(_orthonormal_rows(directions).astype(self._dtype, copy=False), self._columns)
 
 
 def uses_products(points: Points) -> bool:
@@ -73,3 +66,12 @@ def uses_products(points: Points) -> bool:
 
 def _above_noise(values: Array) -> Array:
     return np.asarray(values > _NOISE * np.finfo(values.dtype).eps * values[0])
+
+
+def _orthonormal_rows(rows: Array) -> Array:
+    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+    gram = (rows @ rows.T).astype(np.float64)
+    if np.linalg.eigvalsh(gram)[0] > 0.25:
+        # The rows are nearly orthogonal already, and then one Cholesky step is accurate.
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(gram)).astype(rows.dtype) @ rows)
+    return np.ascontiguousarray(np.linalg.qr(rows.T)[0].T)

@@ -1,19 +1,29 @@
-"""Try tails on real rows until the shortest one that keeps every pair is found."""
+"""Try tails on real rows until the shortest one that keeps every pair is found.
+
+Each length is a new random draw, so a length can pass where a longer one fails. Bisection would
+miss that, and the lengths are tried upwards instead. Most fail on a few strained rows, which are
+cheap to try first.
+"""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from isometry._common.arrays import Matrix
+import numpy as np
+
+from isometry._common.arrays import Array, Matrix
 from isometry.distortion._certificate import Certificate
 from isometry.distortion._comparison import Comparison
 from isometry.distortion._points import Points
 from isometry.maps import Map
 from isometry.projection._reducer import Head, Reducer
 
-# Each length is a new random draw, so a finer search would only find luckier ones.
-_RESOLUTION = 0.015
-_FIRST_STEP = 0.04
+# As a share of all outputs. It grows with the work spent, so a poor guess costs few attempts.
+_FIRST_STEP = 0.004
+_GROWTH_AFTER_SUSPECTS, _GROWTH_AFTER_ALL = 1.03, 1.2
+_RETREAT = 0.8
+_SUSPECT_SHARE = 0.1
+_STRAIN = 0.6
 
 
 class Reduction(NamedTuple):
@@ -24,32 +34,63 @@ class Reduction(NamedTuple):
     certificate: Certificate
 
 
-def shortest_tail(
-    rows: Points, head: Head | None, guess: int, make_tail: Callable[[int], Map], eps: float
-) -> Reduction | None:
-    """Search outwards from `guess`; return None if nothing narrower than the rows passes."""
-    d = rows.rows.shape[1]
-    coordinates = None if head is None else head.coordinates(rows.rows)
-    n_principal = Reducer(d, head).n_principal
-    shortest, longest = int(head is None), d - 1 - n_principal
+class TailSearch:
+    """The search for a tail that, after `head`, keeps all pairs of `rows` within `eps`."""
 
-    def attempt(length: int) -> Reduction | None:
-        reducer = Reducer(d, head, make_tail(length) if length else None)
-        output = reducer.apply(rows.rows, coordinates)
-        certificate = Comparison(rows, Points(output)).if_it_holds(eps)
-        return None if certificate is None else Reduction(reducer, output, certificate)
+    def __init__(
+        self, rows: Points, head: Head | None, make_tail: Callable[[int], Map], eps: float
+    ) -> None:
+        self._rows, self._head, self._make_tail, self._eps = rows, head, make_tail, eps
+        self._n_features = rows.rows.shape[1]
+        self._n_principal = Reducer(self._n_features, head).n_principal
+        self._coordinates = None if head is None else head.coordinates(rows.rows)
+        self._suspects: tuple[Points, Array | None] | None = None
 
-    best, failed, passed = None, shortest - 1, longest + 1
-    length = min(max(guess, shortest), longest)
-    step = math.ceil(_FIRST_STEP * (n_principal + length))
-    while passed - failed > (1 if best is None else max(1, _RESOLUTION * (n_principal + passed))):
-        if (reduction := attempt(length)) is None:
-            failed = length
-        else:
-            best, passed = reduction, length
-        if best is None:
-            length = min(failed + step, longest)
-        else:
-            length = max(passed - step, (failed + passed) // 2)
-        step *= 2
-    return best
+    def shortest(self, guess: int) -> Reduction | None:
+        """Return the shortest found, or None if nothing narrower than the rows passes."""
+        lowest, highest = int(self._head is None), self._n_features - 1 - self._n_principal
+        start, best = min(max(guess, lowest), highest), None
+        while lowest <= start <= highest and (found := self._first_from(start, highest)):
+            best = found
+            if found.reducer.n_components > self._n_principal + start:
+                break
+            # The very first length passed, so the guess may have been too high.
+            start, highest = int(_RETREAT * start), start - 1
+        return best
+
+    def _first_from(self, length: int, highest: int) -> Reduction | None:
+        step = _FIRST_STEP * (self._n_principal + length)
+        while True:
+            reducer = Reducer(
+                self._n_features, self._head, self._make_tail(length) if length else None
+            )
+            if self._fails_on_suspects(reducer):
+                step *= _GROWTH_AFTER_SUSPECTS
+            elif reduction := self._check_all(reducer):
+                return reduction
+            else:
+                step *= _GROWTH_AFTER_ALL
+            if length == highest:
+                return None
+            length = min(length + math.ceil(step), highest)
+
+    def _fails_on_suspects(self, reducer: Reducer) -> bool:
+        if self._suspects is None:
+            return False
+        rows, coordinates = self._suspects
+        return (
+            Comparison(rows, Points(reducer.apply(rows.rows, coordinates))).if_it_holds(self._eps)
+            is None
+        )
+
+    def _check_all(self, reducer: Reducer) -> Reduction | None:
+        output = reducer.apply(self._rows.rows, self._coordinates)
+        comparison = Comparison(self._rows, Points(output, keep=self._suspects is None))
+        if (certificate := comparison.if_it_holds(self._eps)) is not None:
+            return Reduction(reducer, output, certificate)
+        if self._suspects is None:
+            strain = comparison.strain(_STRAIN * self._eps)
+            chosen = np.sort(np.argsort(strain)[-math.ceil(_SUSPECT_SHARE * len(strain)) :])
+            coordinates = None if self._coordinates is None else self._coordinates[chosen]
+            self._suspects = self._rows.some(chosen), coordinates
+        return None

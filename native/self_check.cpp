@@ -1,0 +1,119 @@
+// Print a digest of what each kernel gives over many awkward sizes, types and layouts. It needs no
+// Python, so it can run under an emulator. Every instruction set must give the same digests.
+#include <cinttypes>
+#include <cstdio>
+#include <map>
+#include <string>
+
+#include "dispatch.h"
+#include "shuffle.h"
+
+using namespace isometry;
+
+namespace {
+
+struct Check {
+    const Kernels& kernels;
+    std::map<std::string, u64> digests;
+    i64 next_line = 0;
+
+    template <class T>
+    void record(const char* name, const std::vector<T>& values) {
+        u64& digest = digests.try_emplace(name, 0xcbf29ce484222325).first->second;  // FNV-1a
+        const u8* bytes = reinterpret_cast<const u8*>(values.data());
+        for (std::size_t i = 0; i < values.size() * sizeof(T); ++i)
+            digest = (digest ^ bytes[i]) * 0x100000001b3;
+    }
+
+    template <class T>
+    std::vector<T> draw(i64 count, u32 limit) {
+        std::vector<u32> words(count);
+        const i64 line = next_line++ << 28;
+        run(kernels.words, WordsJob{{0x123456789abcdef, 7}, &line, 1, count, words.data()}, 1);
+        record("words", words);
+        std::vector<T> values;
+        for (u32 word : words) values.push_back(T(word % limit));
+        return values;
+    }
+
+    template <class T>
+    std::vector<T> normals(i64 count, Type type) {
+        std::vector<T> values(count);
+        const i64 line = next_line++;
+        run(kernels.normals,
+            NormalsJob{{42, 1}, &line, {values.data(), type, 1, count, count, 1}, 0.5}, 1);
+        record("normals", values);
+        return values;
+    }
+
+    template <class T, class In>
+    void maps(i64 d, Type real, Type in, bool fortran) {
+        const i64 n = 1 + draw<i64>(1, 40)[0], k = 1 + draw<i64>(1, d < 90 ? d : 90)[0];
+        std::vector<In> x;
+        if constexpr (sizeof(In) == 1) x = draw<In>(n * d, 256);
+        else x = normals<In>(n * d, in);
+        std::vector<T> y(n * k);
+        const Matrix input{x.data(), in, n, d, fortran ? 1 : d, fortran ? n : 1},
+            output{y.data(), real, n, k, k, 1};
+        const auto apply = [&](const char* name, auto kernel, const auto& job) {
+            run(kernel, job, 3);
+            record(name, y);
+        };
+
+        const i64 block = i64{1} << (63 - __builtin_clzll(d)),
+                  hashed_block = block < 256 ? block : 256;
+        const auto routes = draw<u32>(d, 4 * k), sample = draw<u32>(k, d),
+                   words = draw<u32>(2 * d, ~0u);
+        const auto last_flips = draw<u8>(hashed_block, 2);
+        apply("hashed_hadamard", kernels.hashed_hadamard,
+              HashedHadamardJob{input, output, routes.data(), last_flips.data(), hashed_block});
+
+        std::vector<u32> order(d);
+        shuffle_from_words(words.data(), d, order.data(), d);
+        const auto weights = normals<T>(d * (k + 4), real);
+        apply(
+            "hadamard", kernels.hadamard,
+            HadamardJob{input, output, weights.data(), order.data(), sample.data(), block, 2, 1.5});
+        apply("small_product", kernels.small_product,
+              SmallProductJob{input, output, weights.data()});
+
+        const SparseSignMap map{{u64(d), 3}, k, 1 + k / 5};
+        apply("sparse_sign", kernels.sparse_sign, SparseSignJob{input, output, map});
+        const auto columns = draw<i64>(n * d, ~0u);
+        const auto values = normals<T>(n * d, real);
+        std::vector<i64> starts;
+        for (i64 row = 0; row <= n; ++row) starts.push_back(row * d);
+        apply("sparse_rows", kernels.sparse_rows,
+              SparseRowsJob{starts.data(), columns.data(), values.data(), true, output, map});
+
+        const auto first = draw<i64>(9, n), second = draw<i64>(9, n);
+        std::vector<double> squares(9);
+        run(kernels.distances,
+            DistancesJob{input, input, first.data(), second.data(), 9, 1, squares.data(), fortran},
+            2);
+        record("distances", squares);
+    }
+};
+
+}  // namespace
+
+int main() {
+    std::map<std::string, u64> digests;
+    for (const InstructionSet& set : instruction_sets()) {
+        Check check{*set.kernels, {}};
+        for (i64 d : {1, 2, 3, 15, 16, 17, 63, 64, 100, 128, 255, 256, 257, 511, 512, 768, 1000,
+                      2049, 8192})
+            for (bool fortran : {false, true}) {
+                check.maps<float, u8>(d, Type::float32, Type::uint8, fortran);
+                check.maps<float, float>(d, Type::float32, Type::float32, fortran);
+                check.maps<double, double>(d, Type::float64, Type::float64, fortran);
+            }
+        if (!digests.empty() && check.digests != digests) {
+            std::printf("%s differs from the baseline\n", set.name);
+            return 1;
+        }
+        digests = check.digests;
+    }
+    for (const auto& [name, digest] : digests)
+        std::printf("%016" PRIx64 " %s\n", digest, name.c_str());
+}
