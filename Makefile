@@ -1,0 +1,66 @@
+# `make demo` and `make test` set up everything they need, in .venv.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+NATIVE := CMakeLists.txt $(wildcard native/*.* native/kernels/*.*)
+
+.PHONY: demo test lint bench docs test-browser test-package test-minimum sanitize cross-check clean
+
+demo: $(VENV)/.built
+	$(BIN)/isometry demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: bench-projection
+
+# `make bench-cluster` runs benchmarks/cluster.py; ONLY="a b" picks sections. A forced BLAS kernel
+# would slow the peers, so it is unset.
+bench-%: $(VENV)/.bench
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benchmarks/$*.py $(ONLY)
+
+docs: $(VENV)/.docs
+	$(BIN)/python tools/build_reference.py site
+
+test-browser: $(VENV)/.test $(VENV)/.browser
+	$(BIN)/pytest tests/report/browser_check.py
+
+test-package: $(VENV)/.package
+	tools/check_package.sh $(BIN)/python
+
+test-minimum: $(VENV)/.pip
+	tools/check_minimum_versions.sh $(BIN)/python
+
+sanitize: $(VENV)/.test $(VENV)/.native
+	tools/sanitize.sh $(BIN)
+
+cross-check: $(VENV)/.native
+	tools/cross_check.sh $(BIN)
+
+clean:
+	rm -rf $(VENV) build dist site
+
+$(VENV)/.pip:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) 'pip>=25.1'
+	touch $@
+
+$(VENV)/.built: $(VENV)/.pip pyproject.toml $(NATIVE)
+	@echo "Installing isometry and compiling its core: this takes a minute or two."
+	$(PIP) --editable .
+	touch $@
+
+# One stamp for each dependency group of pyproject.toml. The first three also need every extra.
+$(addprefix $(VENV)/.,test bench docs): $(VENV)/.%: $(VENV)/.built
+	$(PIP) --group $* $$($(BIN)/python tools/requirements.py extras)
+	touch $@
+
+$(addprefix $(VENV)/.,lint browser package native): $(VENV)/.%: $(VENV)/.pip pyproject.toml
+	$(PIP) --group $*
+	touch $@
