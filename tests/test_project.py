@@ -13,7 +13,10 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # Each may import from itself and from those before it.
-LAYERS = "_common maps geometry plan linalg distortion projection learn recover embed cluster io report cli"
+LAYERS = (
+    "_common maps geometry plan linalg distortion projection "
+    "learn recover embed cluster io report cli"
+)
 
 
 @pytest.mark.parametrize(

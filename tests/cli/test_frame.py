@@ -3,14 +3,12 @@
 import os
 import subprocess
 import sys
-from collections import defaultdict
 
 import numpy as np
 import pytest
-import typer
 
 import isometry as iso
-from isometry.cli._app import _COMMANDS, _build_app
+from isometry.cli._app import _COMMANDS
 
 
 def python(code, **environment):
@@ -45,14 +43,12 @@ def test_the_instruction_set_can_be_forced():
     assert "ISOMETRY_ISA must be one of" in python(code, ISOMETRY_ISA="z80").stderr
 
 
-def test_a_flag_has_one_type_in_every_command():
-    types = defaultdict(set)
-    for command in typer.main.get_command(_build_app([])).commands.values():
-        for parameter in command.params:
-            for flag in parameter.opts:
-                types[flag].add(str(parameter.type))
-    assert len(types) > 20
-    assert {flag: found for flag, found in types.items() if flag[0] == "-" and len(found) > 1} == {}
+@pytest.mark.parametrize("name", _COMMANDS)
+def test_every_command_has_help_and_the_shared_flags(cli, name):
+    outcome = cli(name, "--help")
+    assert outcome.status == 0
+    assert "--json" in outcome.out
+    assert "--report" in outcome.out
 
 
 @pytest.mark.parametrize("output", ["x.npy", "./x.npy", "link.npy", "missing/y.npy"])

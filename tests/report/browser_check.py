@@ -1,4 +1,4 @@
-"""Open a report in headless Chromium. `make test-browser` runs this; it needs `chromium` on PATH."""
+"""Open a report in headless Chromium. `make test-browser` runs this, with `chromium` on PATH."""
 
 import shutil
 from pathlib import Path

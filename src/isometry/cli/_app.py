@@ -4,7 +4,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -57,8 +56,6 @@ def _build_app(arguments: list[str]) -> typer.Typer:
     )
     app.callback()(_options)
     for name in [name for name in _COMMANDS if [name] == arguments[:1]] or _COMMANDS:
-        if find_spec(f"isometry.cli._{name}") is None:  # TEMPORARY until every command exists
-            continue
         function = getattr(import_module(f"isometry.cli._{name}"), name)
         app.command(name)(as_command(function, ["isometry", *arguments]))
     return app

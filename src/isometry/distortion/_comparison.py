@@ -120,9 +120,7 @@ class Comparison:
             return
 
         tally.add_counts(histogram, n_outside)
-        for part in row_blocks(
-            *doubtful.shape, max(_BATCH_PAIRS, doubtful.size * _BATCH_PAIRS // (n_doubtful + 1))
-        ):
+        for part in row_blocks(len(doubtful), n_doubtful // len(doubtful), _BATCH_PAIRS):
             i, j = np.divmod(np.flatnonzero(doubtful[part]), doubtful.shape[1])
             first, second = i + rows.start + part.start, j + columns.start
             tally.add(first, second, self.ratios(first, second))

@@ -121,7 +121,7 @@ class Points:
         some = self.compact[0][:: 1 + len(self) // _CENTRE_ROWS]
         if self.scale != 1:
             some = some.astype(np.float64) * self.scale
-        return np.asarray(some.sum(axis=0, dtype=np.float64)).ravel() / some.shape[0]
+        return np.asarray(some.sum(axis=0, dtype=np.float64) / some.shape[0]).ravel()
 
     def _dense_products(self, rows: slice, columns: slice) -> Products:
         dtype = np.float64 if self.is_precise else np.float32

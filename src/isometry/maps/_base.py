@@ -146,7 +146,7 @@ class Map(LinearOperator):
 
     def _gram(self) -> Array:
         """Return ``S @ S.H``; kinds without orthonormal rows must define it."""
-        return np.eye(self.shape[0]) * (self.shape[1] / self.shape[0])
+        return np.asarray(np.eye(self.shape[0]) * (self.shape[1] / self.shape[0]))
 
     def _fill(self, X: Matrix, out: Array) -> bool:
         """Write ``X @ S.T`` for any real rows; tell whether all was finite."""

@@ -80,4 +80,4 @@ class HashedHadamard(Map):
         return np.diag(self._columns_per_output.astype(np.float64))
 
     def _solve_gram(self, Y: Array) -> Array:
-        return Y / self._columns_per_output.astype(Y.dtype)
+        return np.asarray(Y / self._columns_per_output.astype(Y.dtype))

@@ -48,7 +48,7 @@ class Rademacher(ByColumns):
         if self.density < 1:
             entries *= words <= 2 * math.ceil(self.density * 2**31) - 1
         size = dtype.type(1 / math.sqrt(self.density * k))
-        return np.multiply(entries, size, dtype=dtype)
+        return np.asarray(np.multiply(entries, size, dtype=dtype))
 
     def _fill(self, X: Matrix, out: Array) -> bool:
         # A BLAS may skip zero entries, and with them a NaN.

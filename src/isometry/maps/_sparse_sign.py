@@ -91,8 +91,8 @@ class SparseSign(ByColumns):
         for first, last in pairwise([0, *cuts, len(out)]):
             stored = slice(X.indptr[first], X.indptr[last])
             starts = (X.indptr[first : last + 1] - stored.start).astype(index_type, copy=False)
-            indices = np.require(X.indices[stored], index_type, "CA")
-            values = np.require(X.data[stored], out.dtype, "CA")
+            indices = np.require(X.indices[stored], index_type, ["C", "A"])
+            values = np.require(X.data[stored], out.dtype, ["C", "A"])
             n_threads = threads_for(4 * self.nonzeros * values.size + out[first:last].size)
             finite &= native.sparse_rows(
                 starts,

@@ -29,6 +29,11 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         self.map_ = reducer.tail
         self.seed_ = seed
 
+    def _forget(self) -> None:
+        # A fit that fails must not leave the earlier map beside the new width.
+        if hasattr(self, "_reducer"):
+            del self._reducer
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_reducer")
 

@@ -136,7 +136,7 @@ class CertifiedProjection(Projection):
         self.n_principal_ = reducer.n_principal
 
     def _fit(self, X: Any) -> Matrix:
-        vars(self).pop("_reducer", None)
+        self._forget()
         eps = check_fraction("eps", self.eps)
         check_choice("kind", self.kind, ["auto", *REAL_KINDS])
         if is_dask_array(X):

@@ -100,10 +100,11 @@ def _read_model(archive: zipfile.ZipFile) -> RandomProjection | CertifiedProject
         model.plan_ = None if header["plan"] is None else Plan(**header["plan"])
     else:
         model = CertifiedProjection(**header["parameters"])
-        fields = header["certificate"].items()
-        model.certificate_ = Certificate(
-            **{k: tuple(v) if isinstance(v, list) else v for k, v in fields}
-        )
+        fields: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in header["certificate"].items()
+        }
+        model.certificate_ = Certificate(**fields)
     check_fraction("eps", model.eps)
     model._adopt(Reducer(d, _read_head(archive, header, d), tail), seed)
     model._source_columns = _names(header["source_columns"], d)

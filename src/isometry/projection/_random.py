@@ -113,7 +113,7 @@ class RandomProjection(Projection):
         return self.transform(X) if _is_lazy(X) else self._reducer.apply(rows)
 
     def _fit(self, X: Any) -> Matrix:
-        vars(self).pop("_reducer", None)
+        self._forget()
         given = _stand_in(X) if _is_lazy(X) else X
         min_rows = 2 if is_auto(self.n_components) else 1
         rows = estimator_rows(
