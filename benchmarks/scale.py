@@ -5,6 +5,7 @@ It needs 12 GB in the temporary folder (set TMPDIR to move it), and Linux for th
 
 import json
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import harness
@@ -105,14 +106,11 @@ def width():
 
 
 def tables():
-    harness.print_header("Read a CSV, 1000 rows", "Ours", "pandas", "pandas, rounding exactly")
+    harness.print_header("Read a CSV, 1000 rows", "Ours", "pandas.read_csv", "Ours / pandas")
     for path in (csv_file(2000), csv_file(20_000)):
-        ours = harness.best_of(lambda path=path: iso.read(path), 1)
-        cells = []
-        for precision in (None, "round_trip"):
-            peer = harness.best_of(lambda p=precision, f=path: pd.read_csv(f, float_precision=p), 1)
-            cells.append(f"{harness.seconds(peer)} ({peer / ours:.2f}× ours)")
-        harness.print_row(f"{path.stem} columns", harness.seconds(ours), *cells)
+        ours, peer = (harness.best_of(partial(read, path), 2) for read in (iso.read, pd.read_csv))
+        times = harness.seconds(ours), harness.seconds(peer)
+        harness.print_row(f"{int(path.stem):,} columns", *times, f"{ours / peer:.1f}×")
 
 
 def cluster():

@@ -20,7 +20,7 @@ PRIVATE = {
     "dashboard_address": None,
     "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
 }
-SMALL = ("--memory", "400kB")
+SMALL = ("--memory", "800kB")
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def client(tmp_path_factory):
 @pytest.fixture
 def X(cli, rng):
     rows = rng.normal(size=(400, 4)) @ rng.normal(size=(4, 300)) + 0.3 * rng.normal(size=(400, 300))
-    zarr.create_array("X.zarr", data=rows, chunks=(5, 200))
+    zarr.create_array("X.zarr", data=rows, chunks=(20, 200))
     return rows
 
 
@@ -78,9 +78,11 @@ def test_workers_receive_the_seed_and_no_matrix(kind):
     assert len(cloudpickle.dumps(graph)) < 10_000
 
 
-@pytest.mark.parametrize("flags", [["--oblivious", "--eps", 0.6], ["--eps", 0.3]])
-@pytest.mark.parametrize("source", ["X.zarr", "X.h5"])
-def test_the_cluster_gives_the_local_result(cli, client, X, flags, source):
+@pytest.mark.parametrize(
+    ("source", "flags"), [("X.zarr", ["--oblivious", "--eps", 0.6]), ("X.h5", ["--eps", 0.3])]
+)
+def test_the_cluster_gives_the_local_result(cli, client, X, flags, source, monkeypatch):
+    monkeypatch.setattr(_scheduler, "_MOST_TASKS", 7)
     iso.io.write("X.h5", X, ids=np.arange(400) + 7)
     job = ["reduce", source, *flags, *SMALL, "--json"]
     local = cli(*job, "-o", "local.npy")

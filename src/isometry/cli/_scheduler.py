@@ -4,12 +4,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from isometry._common.arrays import Array, Matrix, dense
+from isometry._common.arrays import Array, Matrix, dense, row_blocks
 from isometry._common.atomic import replacing
 from isometry._common.optional import require
 from isometry.cli._projected import Projected
@@ -21,7 +20,8 @@ from isometry.projection._reducer import Reducer
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 60
-_TASKS_IN_FLIGHT = 4096
+# A scheduler takes milliseconds for each task, so on large inputs a task does many blocks.
+_MOST_TASKS = 4096
 _RETRIES = 2
 
 
@@ -48,13 +48,13 @@ def project_on_cluster(address: str, result: Dataset, output: Path) -> Matrix:
         target = create_zarr(draft, result, Y.shape, runs[0].stop)
         job = _Job(Y.source, Y.reducer, target, (Y.path.absolute(), draft.absolute()))
         with _connected(address) as client:
-            kept = dict(_run(client, job, runs, Y))
+            kept = _run(client, job, runs, Y)
         # A worker that was killed while it wrote leaves its temporary file.
         for leftover in draft.rglob("*.partial"):
             leftover.unlink()
         if target.nchunks_initialized != len(runs):
             raise OSError(f"Some chunks of {output} did not reach this machine. Check the mount.")
-    return stacked([kept[rows.start] for rows in runs])
+    return stacked(kept)
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,16 @@ class _Job:
     target: Any
     paths: tuple[Path, Path]
 
-    def write(self, rows: slice, sampled: Array) -> Matrix:
-        self._check_paths()
-        images = project_run(
-            self.reducer, self.source.read(rows), rows.start, str(self.source.path)
-        )
-        self._check_paths()  # The job may have been given up meanwhile.
-        self.target[rows] = dense(images)
-        return images[sampled]
+    def write(self, runs: list[slice], sampled: list[Array]) -> Matrix:
+        kept = []
+        for rows, places in zip(runs, sampled, strict=True):
+            self._check_paths()
+            block, name = self.source.read(rows), str(self.source.path)
+            images = project_run(self.reducer, block, rows.start, name)
+            self._check_paths()  # The job may have been given up meanwhile.
+            self.target[rows] = dense(images)
+            kept.append(images[places])
+        return stacked(kept)
 
     def _check_paths(self) -> None:
         # Zarr would read an absent input as zeros, and make the output on the worker's own disk.
@@ -104,21 +106,22 @@ def _connected(address: str) -> Iterator[Any]:
             ) from error
 
 
-def _run(client: Any, job: _Job, runs: list[slice], Y: Projected) -> Iterator[tuple[int, Matrix]]:
-    """Yield each run's first row and sampled images, as the runs finish."""
+def _run(client: Any, job: _Job, runs: list[slice], Y: Projected) -> list[Matrix]:
+    """Have every run written, and return the images of the sampled rows in order."""
     # As the result of a task, the job reaches each worker once and survives the loss of any.
     shared = client.submit(sealed(job), pure=False)
-    waiting, running = iter(runs), dict[Any, slice]()
     finished: SimpleQueue[Any] = SimpleQueue()
-    last_seen = time.monotonic()
-    while True:
-        for rows in islice(waiting, _TASKS_IN_FLIGHT - len(running)):
-            arguments = shared, rows, Y.sampled_within(rows)
-            future = client.submit(_Job.write, *arguments, pure=False, retries=_RETRIES)
-            running[future] = rows
-            future.add_done_callback(finished.put)
-        if not running:
-            return
+    tasks = {}
+    for part in row_blocks(len(runs), 1, -(-len(runs) // _MOST_TASKS)):
+        sampled = [Y.sampled_within(rows) for rows in runs[part]]
+        future = client.submit(
+            _Job.write, shared, runs[part], sampled, pure=False, retries=_RETRIES
+        )
+        future.add_done_callback(finished.put)
+        tasks[future] = runs[part]
+
+    kept, last_seen = dict[Any, Matrix](), time.monotonic()
+    while len(kept) < len(tasks):
         try:
             future = finished.get(timeout=1)
         except Empty:
@@ -129,12 +132,13 @@ def _run(client: Any, job: _Job, runs: list[slice], Y: Projected) -> Iterator[tu
                     "The cluster has no workers. Start some with 'dask worker'."
                 ) from None
             continue
-        try:
-            images = future.result(timeout=WORKERLESS_SECONDS)
-        except TimeoutError:  # Its worker died since, and it is being done again.
-            future.add_done_callback(finished.put)
-            continue
-        rows = running.pop(future)
-        yield rows.start, images
-        Y.advance(rows.stop - rows.start)
         last_seen = time.monotonic()
+        try:
+            kept[future] = future.result(timeout=WORKERLESS_SECONDS)
+        except TimeoutError:
+            if future.status == "error":
+                raise
+            future.add_done_callback(finished.put)  # Its worker died since, so it runs again.
+        else:
+            Y.advance(tasks[future][-1].stop - tasks[future][0].start)
+    return [kept[future] for future in tasks]

@@ -21,7 +21,7 @@ BlockPairs: TypeAlias = Callable[[], Iterator[tuple[Matrix, Matrix]]]
 
 @dataclass(frozen=True)
 class RowSample:
-    """The `rows`, ascending, of pairs that were drawn uniformly and independently.
+    """Ascending `rows` that include pairs drawn uniformly and independently.
 
     All pairs among these rows are checked. Those share rows, so they are not independent, and the
     confidence bound counts only the pairs that were drawn.
@@ -34,13 +34,16 @@ class RowSample:
 
     @classmethod
     def draw(cls, n_samples: int, most_rows: int, rng: np.random.Generator) -> "RowSample":
-        """Draw at most `most_rows` of `n_samples` rows."""
+        """Draw `most_rows` of `n_samples` rows, or take them all if there are no more."""
         if n_samples <= most_rows:
             return cls(n_samples, np.arange(n_samples), None)
         first = rng.integers(n_samples, size=most_rows // 2)
         second = (first + rng.integers(1, n_samples, size=len(first))) % n_samples
-        rows, places = np.unique(np.concatenate([first, second]), return_inverse=True)
-        return cls(n_samples, rows, places.reshape(2, -1))
+        rows = np.union1d(first, second)
+        # Rows that were drawn twice leave room for others.
+        others = rng.choice(n_samples, most_rows, replace=False)
+        rows = np.union1d(rows, others[~np.isin(others, rows)][: most_rows - len(rows)])
+        return cls(n_samples, rows, np.searchsorted(rows, np.stack([first, second])))
 
     def certify(
         self, X: Matrix, Y: Matrix, eps: float | None, tile_rows: int, risk: float = RISK

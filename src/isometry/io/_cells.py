@@ -88,15 +88,16 @@ def plain_numbers(cells: list[str], decimal: str | None) -> Array | None:
     text = "\n".join(cells) + "\n"
     if "\0" in text or "\r" in text or ("." if decimal == "," else ",") in text:
         return None
+    rounds_roughly = [int(part) for part in pd.__version__.split(".")[:2]] < [3, 1]
     try:
         column = pd.read_csv(
             io.BytesIO(text.replace(",", ".").encode()),
             header=None,
             dtype=np.float64,
-            float_precision="round_trip",
             quoting=csv.QUOTE_NONE,
             na_filter=False,
             skip_blank_lines=False,
+            **({"float_precision": "round_trip"} if rounds_roughly else {}),
         )
     except ValueError:
         return None
