@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from isometry import MatrixCompletion
+from isometry.recover._completion import _ridge
 
 
 def hidden(rng, X, share):
@@ -203,3 +204,10 @@ def test_movielens_with_every_fifth_rating_held_out(data):
     model = MatrixCompletion(random_state=0).fit(tuple(table[~held][name] for name in table))
     users, films, truth = (table[held][name] for name in table)
     assert np.sqrt(np.mean((model.predict_entries(users, films) - truth) ** 2)) <= 0.848
+
+
+def test_threads_do_not_change_the_fit(ratings, monkeypatch):
+    alone = quick().fit_transform(ratings)
+    monkeypatch.setattr(_ridge, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(_ridge, "thread_count", lambda: 3)
+    assert_array_equal(quick().fit_transform(ratings), alone)

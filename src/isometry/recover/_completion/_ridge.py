@@ -1,12 +1,15 @@
 """Many small ridge regressions at once: one for each row of a sparse matrix."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from isometry._common.arrays import Array, Matrix, row_blocks
+from isometry._common.kernels import thread_count
 
 _BATCH_BYTES = 2**21
+_WORTH_THREADS = 2**23
 
 
 def ridge_rows(matrix: Matrix, design: Array, targets: Array) -> tuple[Array, Array]:
@@ -19,7 +22,9 @@ def ridge_rows(matrix: Matrix, design: Array, targets: Array) -> tuple[Array, Ar
     padded = np.vstack([design, np.zeros(width)])
     weights = np.zeros((len(counts), width, targets.shape[1]))
     residuals = np.empty_like(targets)
-    for rows, length in _batches(counts, width):
+
+    def solve(batch: tuple[Array, int]) -> None:
+        rows, length = batch
         real = np.arange(length) < counts[rows, None]
         places = np.where(real, matrix.indptr[rows, None] + np.arange(length), 0)
         Z = padded.take(np.where(real, matrix.indices.take(places), len(design)), axis=0)
@@ -31,6 +36,10 @@ def ridge_rows(matrix: Matrix, design: Array, targets: Array) -> tuple[Array, Ar
             weights[rows] = w = np.linalg.solve(Zt @ Z + np.eye(width), Zt @ t)
             left = t - Z @ w
         residuals[places[real]] = left[real]
+
+    threads = thread_count() if matrix.nnz * width >= _WORTH_THREADS else 1
+    with ThreadPoolExecutor(threads) as pool:
+        list((pool.map if threads > 1 else map)(solve, _batches(counts, width)))
     return weights, residuals
 
 

@@ -16,6 +16,7 @@ from isometry.recover._operator import norm
 _PATH_TOL = 0.01
 _PATH_SWEEPS = 30
 _FIRST_RANK_LIMIT = 16
+_MANY_HELD_OUT = 100_000
 _LEAST_OFFSET_PENALTY = 1e-8
 # Shares of the largest useful penalty: the end of the path, and the choice without a path.
 _PATH_END = 1e-7
@@ -40,6 +41,7 @@ class Search:
         rng.shuffle(held)
         rows, columns, values = row_of_each(matrix), matrix.indices, matrix.data
         self._places, self._values = (rows[held], columns[held]), values[held]
+        self._is_precise = len(self._values) > _MANY_HELD_OUT
         training = sparse.csr_array((values[~held], (rows[~held], columns[~held])), matrix.shape)
         self._solver = Solver(training, rng)
         # The spectral norm of noise grows as the root of the number of entries.
@@ -55,11 +57,12 @@ class Search:
         if find_penalty and len(self._values):
             best = self._walk(start, start, settings.max_rank, find_rank)
             if find_rank and best.model.rank > 1:
-                # The nuclear norm tends to leave a tail of small singular values that are noise.
-                model = best.model.cut_at_widest_gap()
-                cut = self._try(best._replace(model=model), max_rank=model.rank)
-                cut = self._walk(start, cut, model.rank, find_rank=False)
-                best = cut if cut.error < best.error else best
+                cut = self._cut(best)
+                cut = self._walk(start, cut, cut.settings.max_rank, find_rank=False)
+                if cut.error < best.error:
+                    best = cut
+                elif best.model.rank == best.settings.max_rank:
+                    best = self._walk(start, best, best.model.rank, find_rank=False)
             penalty, max_rank = best.settings.penalty * self._to_all, best.settings.max_rank
         else:
             penalty = _UNTESTED * top if find_penalty else max(settings.penalty, 1e-9 * top)
@@ -91,10 +94,15 @@ class Search:
             ridge = max(share * ridge, _LEAST_OFFSET_PENALTY)
         return self._try(last, penalty=penalty, offset_penalty=ridge, max_rank=max_rank)
 
+    def _cut(self, choice: Choice) -> Choice:
+        """Refit without the tail of small singular values that the nuclear norm tends to leave."""
+        model = choice.model.cut_at_widest_gap()
+        return self._try(choice._replace(model=model), max_rank=model.rank)
+
     def _offsets_alone(self, settings: Settings) -> Choice:
         zero = Choice(settings, Model.zero(self._solver.matrix.shape), math.nan)
         best = self._try(zero, max_rank=0, penalty=1.0)
-        for factor in (0.5, 2.0):
+        for factor in (0.4, 4.0):
             while (ridge := best.settings.offset_penalty) and 0.01 < ridge < 1000:
                 trial = self._try(best, offset_penalty=factor * ridge)
                 if not trial.error < 0.9999 * best.error:
@@ -102,25 +110,36 @@ class Search:
                 best = trial
         return best
 
+    def _widened(self, full: Choice) -> Choice | None:
+        """Refit with twice the rank, or return None if what that adds is noise."""
+        if self._is_precise and self._cut(full).error < full.error:
+            return None
+        wider = self._try(full, max_rank=2 * full.model.rank)
+        # New directions start small, so an imprecise error gives them the benefit of the doubt.
+        bar = (0.9995 if self._is_precise else 1.002) * full.error
+        is_noise = wider.model.rank >= 1.5 * full.model.rank and wider.error > bar
+        return None if is_noise else wider
+
     def _walk(self, start: Choice, last: Choice, max_rank: int, find_rank: bool) -> Choice:
-        """Lower the penalty from that of `last` while the held-out error falls."""
+        """Lower the penalty from that of `last` while that, or a higher rank, lowers the error."""
         best = last
         limit = min(_FIRST_RANK_LIMIT, max_rank) if find_rank else max_rank
         factor, misses = 0.7, 0
         while last.settings.penalty > _PATH_END * start.settings.penalty and best.error > 1e-12:
             trial = self._lowered(start, last, factor * last.settings.penalty, limit)
             while find_rank and trial.model.rank == limit < max_rank:
-                wider = self._try(trial, max_rank=2 * limit)
-                if wider.model.rank >= 1.5 * limit and wider.error > 0.9995 * trial.error:
-                    find_rank = False
-                else:
-                    trial, limit = wider, 2 * limit
+                wider = self._widened(trial)
+                if wider is None:
+                    return trial if trial.error < best.error else best
+                trial, limit = wider, 2 * limit
             misses = 0 if trial.error < 0.9998 * best.error else misses + 1
             best = trial if trial.error < best.error else best
             # At low ranks steps are cheap, and a few held-out entries can mislead.
-            if misses >= (1 if trial.model.rank > _FIRST_RANK_LIMIT else 3):
+            is_sure = trial.model.rank > _FIRST_RANK_LIMIT or self._is_precise
+            if misses >= (1 if is_sure and trial.model.rank else 3):
                 break
             # An error in proportion to the penalty shows that noise is still far away.
-            factor = 0.3 if trial.error <= factor**0.8 * last.error else 0.7
+            usual = 0.5 if trial.model.rank == limit else 0.7
+            factor = 0.3 if trial.error <= factor**0.8 * last.error else usual
             last = trial
         return best._replace(settings=replace(best.settings, max_rank=limit))
