@@ -1,6 +1,7 @@
 """``isometry recover``: rebuild a picture, a sparse signal or a low-rank matrix."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -142,8 +143,8 @@ def _solve(task: "Task", method: str, options: dict[str, Any]) -> "Solution":
 
     from isometry import recover as library
 
-    solution: Solution
-    solver, shape, basis = getattr(library, method), task.shape or task.A.shape[1], None
+    solver: Callable[..., Solution] = getattr(library, method)
+    shape, basis = task.shape or task.A.shape[1], None
     if method == "inpaint":
         return library.inpaint(task.given_pixels(), task.known, **options)  # type: ignore[arg-type]
     if method == "nuclear_norm" and len(task.shape or ()) != 2:
@@ -158,8 +159,7 @@ def _solve(task: "Task", method: str, options: dict[str, Any]) -> "Solution":
         options |= {"groups": W.groups} if method == "message_passing" else {}
         solution = solver(aslinearoperator(task.A) @ W, task.y, **options)
         return replace(solution, x=W @ solution.x)
-    solution = solver(task.A, task.y, **options)
-    return solution
+    return solver(task.A, task.y, **options)
 
 
 def _true_picture(path: Path, task: "Task") -> Any:
