@@ -37,6 +37,13 @@ def test_help_and_version_import_no_numerical_package():
     assert all(name in run.stdout for name in (*_COMMANDS, iso.__version__))
 
 
+def test_a_terminal_without_unicode_still_gets_the_summary(tmp_path):
+    np.save(tmp_path / "x.npy", np.eye(3))
+    words = ["plan", str(tmp_path / "x.npy"), "--eps", "0.5"]
+    run = python(f"from isometry.cli import main; exit(main({words}))", PYTHONIOENCODING="ascii")
+    assert (run.returncode, "3 rows \\xd7 3 columns" in run.stdout) == (0, True)
+
+
 def test_the_instruction_set_can_be_forced():
     code = "import isometry; isometry.show_config()"
     assert "instruction set: baseline" in python(code, ISOMETRY_ISA="baseline").stdout

@@ -1,6 +1,7 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -132,6 +133,26 @@ def test_equal_rows_that_are_set_apart_break_the_promise():
     )
 
 
+@pytest.mark.parametrize("far", [slice(None), slice(5, 6)], ids=["offset", "outlier"])
+def test_large_values_excuse_no_split_of_equal_rows(far, rng):
+    X = rng.normal(size=(30, 2))
+    X[far] += 1e6
+    X[1] = X[0]
+    Y = X.copy()
+    Y[1] += 0.01
+    assert iso.certify(X, Y).distortion == np.inf
+
+
+@pytest.mark.parametrize("form", [np.asfortranarray, sparse.csr_array])
+def test_a_sample_does_not_depend_on_the_layout(form, rng):
+    X = rng.normal(size=(100, 30)) * (rng.random((100, 30)) < 0.5)
+    plain, other = (iso.certify(rows, reduced(X), max_pairs=900, rng=0) for rows in (X, form(X)))
+    assert (other.worst_pair, other.distortion) == (
+        plain.worst_pair,
+        pytest.approx(plain.distortion),
+    )
+
+
 @pytest.mark.parametrize("X", [np.ones((1, 3)), np.ones((4, 3)), sparse.csr_array((4, 3))])
 def test_without_distinct_rows_nothing_is_distorted(X):
     certificate = iso.certify(X, X, eps=0.1)
@@ -179,6 +200,7 @@ def test_many_rows_are_sampled_unless_all_pairs_are_asked_for(rng):
         (np.eye(3)[:0], np.eye(3)[:0], {}, "X is empty"),
         (np.eye(2), [[0, 1], [np.nan, 0]], {}, "Y contains NaN at row 1, column 0"),
         ([[0, -np.inf], [0, 0]], np.eye(2), {}, "X contains infinity at row 0, column 1"),
+        (pd.DataFrame([[0, 1], [2, None]], dtype="Float64"), np.eye(2), {}, "row 1, column 1"),
         (np.eye(2) * 1j, np.eye(2), {}, "Complex"),
         (np.eye(2), np.eye(2), {"eps": 0}, "eps"),
         (np.eye(2), np.eye(2), {"max_pairs": 0}, "max_pairs"),

@@ -81,6 +81,36 @@ def test_few_rows_need_fewer_columns_than_rows(rng):
     assert fitted(rng.normal(size=(250, 3000)), eps=0.1)[1].shape[1] <= 249
 
 
+@pytest.mark.parametrize("n", [2, 3, 4, 6, 20])
+def test_a_handful_of_rows_need_fewer_columns_than_rows(n, rng):
+    assert fitted(rng.normal(size=(n, 5000)), eps=0.1)[1].shape[1] < n
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("trouble", ["outlier", "sentinel", "far clusters", "big column"])
+def test_a_few_strong_directions_hide_no_weak_ones(trouble, dtype, rng):
+    X = rng.normal(size=(200, 10)) @ rng.normal(size=(10, 600)) + 0.01 * rng.normal(size=(200, 600))
+    if trouble == "outlier":
+        X[3] *= 1e4
+    if trouble == "sentinel":
+        X[3] = -9999
+    if trouble == "far clusters":
+        X += 1e4 * rng.normal(size=(5, 600))[np.arange(200) % 5]
+    if trouble == "big column":
+        X[:, 0] *= 1e5
+    assert fitted(X.astype(dtype))[1].shape[1] <= 10 + 5
+
+
+def test_rows_closer_than_rounding_are_named(rng):
+    X = np.float32(decaying(rng, 50, 300))
+    X[7] = X[2]
+    X[7, -1] = np.nextafter(X[2, -1], np.float32(9))
+    with pytest.warns(
+        DataDimensionalityWarning, match=r"Rows \(2, 7\) differ by less than float32"
+    ):
+        assert fitted(X)[0].certificate_.holds
+
+
 @pytest.mark.parametrize("scale", [1e-8, 1e8, 1e-25])
 def test_units_do_not_matter(scale, rng):
     X = np.float32(decaying(rng))

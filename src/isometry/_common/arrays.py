@@ -1,6 +1,7 @@
 """The one set of rules for arrays that users pass in."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,6 +29,12 @@ def row_blocks(n_rows: int, row_bytes: int, budget: int = BLOCK_BYTES) -> Iterat
     step = max(1, budget // max(1, row_bytes))
     for start in range(0, n_rows, step):
         yield slice(start, min(start + step, n_rows))
+
+
+def uneven_blocks(starts: Array, budget: int) -> Iterator[slice]:
+    """Cut items that begin at `starts` (and end at the last) into runs of about `budget`."""
+    cuts = np.searchsorted(starts[:-1], np.arange(budget, starts[-1], budget))
+    return (slice(*ends) for ends in pairwise(np.unique([0, *cuts, len(starts) - 1]).tolist()))
 
 
 def dense(X: Matrix) -> Array:
@@ -109,6 +116,9 @@ def as_numbers(values: Any, name: str) -> Array:
         raise ValueError(f"{name} has masked entries. Fill them or drop their rows first.")
     array = np.asarray(values)
     if array.dtype.kind == "O":
+        if hasattr(values, "isna"):
+            # pandas has a missing value of its own, which float() refuses without saying where.
+            array = np.where(values.isna(), np.nan, array)
         try:
             return array.astype(np.float64)
         except ValueError as error:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from isometry._common.arrays import Array, Matrix, dense, row_blocks
+from isometry._common.arrays import Array, Matrix, dense, row_blocks, uneven_blocks
 from isometry._common.kernels import CALL_SIZE, is_readable, native, threads_for
 
 
@@ -19,10 +19,16 @@ def pair_distances(
     squares = np.empty(len(first))
     width = A.shape[1]
     if sparse.issparse(A) and sparse.issparse(B):
-        longest = sum(int(np.diff(X.indptr).max(initial=0)) for X in (A, B))
-        for pairs in row_blocks(len(squares), 16 * longest):
+        stored = np.diff(A.indptr)[first] + np.diff(B.indptr)[second]
+        for pairs in uneven_blocks(np.append(0, np.cumsum(stored, dtype=np.int64)), 2**20):
             a, b = A[first[pairs]].astype(np.float64), B[second[pairs]].astype(np.float64)
             squares[pairs] = ((a - b) * scale).power(2).sum(axis=1).ravel()
+    elif A is B and width > 1 and A.strides[1] != A.itemsize and len(first) > len(A):
+        # Rows that are scattered in memory, and needed many times, are worth gathering.
+        squares.fill(0)
+        for columns in row_blocks(width, A.itemsize * len(A), 2**26):
+            slab = A[:, columns].copy()
+            squares += pair_distances(slab, slab, first, second, scale, single=single)
     elif A.dtype == B.dtype and all(not sparse.issparse(X) and is_readable(X) for X in (A, B)):
         for pairs in row_blocks(len(squares), width, 4 * CALL_SIZE):
             out = squares[pairs]

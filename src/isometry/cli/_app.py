@@ -1,5 +1,6 @@
 """Gather the commands, and turn every failure into one line and an exit status."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -34,6 +35,9 @@ _BAD_INPUT = 2
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that lacks a character must not turn finished work into a failure.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _complain("warning", str(message))
         try:

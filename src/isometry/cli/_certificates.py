@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING, Any, Literal
 
 from isometry.cli._summary import Summary
@@ -75,8 +76,17 @@ def _lines(certificate: "Certificate", worst_ids: list[Any] | None) -> list[tupl
         limit = "that distortion" if certificate.eps is None else "eps"
         bound = (
             f"with {100 * certificate.confidence:.4g}% confidence, at most "
-            f"{100 * certificate.share_outside:.2g}% of all pairs lie outside {limit}; "
+            f"{_percent_up(certificate.share_outside)}% of all pairs lie outside {limit}; "
             "--max-pairs all checks every pair"
         )
         lines.append(("Sampled", bound))
     return lines
+
+
+def _percent_up(share: float) -> str:
+    """Write an upper bound with two digits, and never less than it is.
+
+    >>> _percent_up(0.0362), _percent_up(1.0), _percent_up(3.01e-6)
+    ('3.7', '100', '0.00031')
+    """
+    return f"{Context(2, ROUND_CEILING).create_decimal(100 * share):f}"

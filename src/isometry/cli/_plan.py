@@ -31,7 +31,7 @@ def plan(
     delta: Delta = None,
     kind: Kind = None,
 ) -> Summary:
-    """Say how many columns keep any rows within --eps, or what eps --dim buys.
+    """Say how many columns --eps needs, or what eps --dim buys.
 
     The answer rests on the sizes alone. On real data 'isometry reduce' often needs far fewer.
     """
@@ -64,4 +64,7 @@ def plan(
                 else f"eps = {found.bounds[name]:.4g}"
             )
             lines.append((heading, f"{value} ({meaning})"))
+    if found.reduces and 0 < (found.eps or 0) < 1:
+        flags = f"--oblivious --eps {found.eps:.4g} --delta {found.delta:g} --kind {found.kind}"
+        lines.append(("To get it", f"isometry reduce INPUT {flags}"))
     return Summary(verdict, lines, {"n_samples": points, "n_features": features, **asdict(found)})

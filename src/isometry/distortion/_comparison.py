@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
-from isometry._common.arrays import Array, row_blocks
+from isometry._common.arrays import Array, float_dtype, row_blocks
 from isometry._common.kernels import native, threads_for
 from isometry.distortion._certificate import BINS_PER_UNIT, N_BINS, Certificate
 from isometry.distortion._points import Points, Products
@@ -18,8 +19,10 @@ _TOLERANCE = 1e-9
 # Subtracting one pair directly costs about as much as this many pairs of a float64 product.
 _DIRECT_COST = 16
 _BATCH_PAIRS = 2**20
-# Equal rows whose images differ by less than this share of the largest value differ by rounding.
-_ROUNDING = 1e-4
+# Equal rows may come apart by rounding: by this share of a usual distance, and by this many units
+# in the last place of the largest value.
+_ROUNDING_SHARE, _ROUNDING_UNITS = 1e-4, 16
+_ROUGH_TOLERANCE = 0.05
 _ANYTHING = (-math.inf, math.inf)
 
 
@@ -36,9 +39,20 @@ class Comparison:
         x, y = self.before.distances(first, second), self.after.distances(first, second)
         with np.errstate(all="ignore"):
             ratios = np.ldexp(y / x, self._exponent)
-        noise = self.after.rows.shape[1] * (_ROUNDING * self.after.largest * self.after.scale) ** 2
-        ratios[(x == 0) & (y <= noise)] = np.nan
+        if ((x == 0) & (y > 0)).any():
+            ratios[(x == 0) & (y <= self._rounding_noise)] = np.nan
         return ratios
+
+    @cached_property
+    def _rounding_noise(self) -> float:
+        """The squared distance that rounding alone may put between the images of equal rows."""
+        after = self.after
+        rows = np.linspace(0, len(after) - 1, 100).astype(np.int64)
+        gaps = after.distances(rows, np.roll(rows, 50))
+        usual = float(np.quantile(gaps[gaps > 0], 0.75)) if gaps.any() else 0.0
+        unit = float(np.finfo(float_dtype(after.rows.dtype)).eps) * after.largest * after.scale
+        width = int(after.rows.shape[1])
+        return _ROUNDING_SHARE**2 * usual + width * (_ROUNDING_UNITS * unit) ** 2
 
     def over_a_sample(
         self, eps: float | None, n_pairs: int, rng: np.random.Generator, risk: float = RISK
@@ -62,10 +76,15 @@ class Comparison:
         return None if tally.has_failed else tally.certificate(exhaustive=True)
 
     def rough_histogram(self) -> Array:
-        """Count the ratios that products alone can place."""
-        return np.sum(
-            [self._sift(*tile, _ANYTHING, _ANYTHING)[0] for tile in self._tiles()], axis=0
-        )
+        """Count the ratios that products alone can place below 1, or close to their value."""
+        total = np.zeros(N_BINS, np.int64)
+        for rows, columns, products in self._tiles():
+            limits = _ANYTHING, (1.0, 1.0), _ROUGH_TOLERANCE
+            histogram, _, doubtful = self._sift(rows, columns, products, *limits)
+            if self._sharpens(histogram, doubtful):
+                return self.rough_histogram()
+            total += histogram
+        return total
 
     def strain(self, eps: float) -> Array:
         """Count, for each row, its pairs that may lie outside eps."""
@@ -112,18 +131,25 @@ class Comparison:
         known = tally.lowest * (1 - _TOLERANCE), tally.highest * (1 + _TOLERANCE)
         allowed = _ANYTHING if tally.eps is None else (1 - tally.eps, 1 + tally.eps)
         histogram, n_outside, doubtful = self._sift(rows, columns, products, known, allowed)
-        n_doubtful = int(np.count_nonzero(doubtful))
-        if _DIRECT_COST * n_doubtful > histogram.sum() + n_doubtful and not self.after.is_precise:
-            self.before.use_double_precision()
-            self.after.use_double_precision()
+        if self._sharpens(histogram, doubtful):
             self._check_tile(rows, columns, self._products(rows, columns), tally, give_up=give_up)
             return
 
         tally.add_counts(histogram, n_outside)
-        for part in row_blocks(len(doubtful), n_doubtful // len(doubtful), _BATCH_PAIRS):
+        per_row = int(np.count_nonzero(doubtful)) // len(doubtful)
+        for part in row_blocks(len(doubtful), per_row, _BATCH_PAIRS):
             i, j = np.divmod(np.flatnonzero(doubtful[part]), doubtful.shape[1])
             first, second = i + rows.start + part.start, j + columns.start
             tally.add(first, second, self.ratios(first, second))
+
+    def _sharpens(self, histogram: Array, doubtful: Array) -> bool:
+        """Move to double precision if single left too many pairs in doubt, and say so."""
+        n_doubtful = np.count_nonzero(doubtful)
+        if self.after.is_precise or _DIRECT_COST * n_doubtful <= histogram.sum() + n_doubtful:
+            return False
+        self.before.use_double_precision()
+        self.after.use_double_precision()
+        return True
 
     def _sift(
         self,
@@ -132,10 +158,11 @@ class Comparison:
         products: tuple[Products, Products],
         known: tuple[float, float],
         allowed: tuple[float, float],
+        tolerance: float = _TOLERANCE,
     ) -> tuple[Array, int, Array]:
         histogram, doubtful = np.zeros(N_BINS, np.int64), np.zeros(products[0].inner.shape, bool)
         with np.errstate(all="ignore"):
-            limits = np.ldexp([*known, *allowed, _TOLERANCE], -self._exponent).tolist()
+            limits = np.ldexp([*known, *allowed, tolerance], -self._exponent).tolist()
             bins_per_unit = float(np.ldexp(float(BINS_PER_UNIT), min(self._exponent, 900)))
         n_outside = native.sift_pairs(
             *products,

@@ -155,6 +155,15 @@ class Map(LinearOperator):
             finite &= self._forward(block, out[rows])
         return finite
 
+    def _project_columns(self, values: Array, columns: Array) -> Array:
+        """Project rows that hold `values` in the listed `columns`, and zero elsewhere."""
+        out = self._empty(values, self.shape[0])
+        for rows in row_blocks(len(out), out.itemsize * self.shape[1]):
+            block = np.zeros((len(out[rows]), self.shape[1]), out.dtype)
+            block[:, columns] = values[rows]
+            out[rows] = self.project(block)
+        return out
+
     def _solve_gram(self, Y: Array) -> Array:
         if self.row_norm_squared is not None:
             return Y / self.row_norm_squared

@@ -66,6 +66,12 @@ class ByColumns(Map):
                     out[rows] += block @ slab
         return all_finite(out)
 
+    def _project_columns(self, values: Array, columns: Array) -> Array:
+        out = np.zeros((len(values), self.shape[0]), values.dtype)
+        for run, slab in self._slabs(out.dtype, columns):
+            out += values[:, run] @ slab
+        return out
+
     def _backward(self, Y: Array) -> Array:
         X = np.empty((len(Y), self.shape[1]), Y.dtype)
         for run, slab in self._slabs(Y.dtype):

@@ -1,13 +1,12 @@
 """The sparse sign map, the default for sparse rows."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from isometry._common.arrays import Array, Matrix
+from isometry._common.arrays import Array, Matrix, uneven_blocks
 from isometry._common.kernels import CALL_SIZE, native, threads_for
 from isometry._common.parameters import check_integer
 from isometry.maps._base import Map
@@ -86,19 +85,20 @@ class SparseSign(ByColumns):
         is_copied = (X.dtype, X.indices.dtype) != (out.dtype, index_type)
         # Blocks are cut by stored values, since rows can differ widely in length.
         budget = 2**21 if is_copied else CALL_SIZE // self.nonzeros
-        cuts = np.searchsorted(X.indptr[:-1], np.arange(budget, X.nnz, budget))
         finite = True
-        for first, last in pairwise([0, *cuts, len(out)]):
-            stored = slice(X.indptr[first], X.indptr[last])
-            starts = (X.indptr[first : last + 1] - stored.start).astype(index_type, copy=False)
+        for rows in uneven_blocks(X.indptr, budget):
+            stored = slice(X.indptr[rows.start], X.indptr[rows.stop])
+            starts = (X.indptr[rows.start : rows.stop + 1] - stored.start).astype(
+                index_type, copy=False
+            )
             indices = np.require(X.indices[stored], index_type, ["C", "A"])
             values = np.require(X.data[stored], out.dtype, ["C", "A"])
-            n_threads = threads_for(4 * self.nonzeros * values.size + out[first:last].size)
+            n_threads = threads_for(4 * self.nonzeros * values.size + out[rows].size)
             finite &= native.sparse_rows(
                 starts,
                 indices,
                 values,
-                out[first:last],
+                out[rows],
                 self.seed,
                 _PURPOSE,
                 self.nonzeros,

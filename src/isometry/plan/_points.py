@@ -67,11 +67,13 @@ def points(
     """
     n = check_integer("n_points", n_points, 2, 2**63)
     delta = check_fraction("delta", delta)
-    d = None if n_features is None else check_integer("n_features", n_features)
+    d = None if n_features is None else check_integer("n_features", n_features, 1, 2**63)
     if (eps is None) == (n_components is None):
         raise ValueError("Give eps or n_components, and not both: the plan finds the other.")
     kind = _checked_kind(kind, d)
     risk = delta / (n * (n - 1) // 2)
+    if risk < 1e-300:
+        raise ValueError(f"delta={delta!r} is too small to compute with. Raise it.")
     rules = _classical_rules(n, risk)
     laws = {"chi_squared": None} if d is None else {"chi_squared": None, "beta": d}
 
@@ -100,6 +102,8 @@ def points(
     law_name = "chi-squared" if kind in INDEPENDENT_KINDS else "Beta"
     is_exact = kind in _EXACT_KINDS
     method = f"the {law_name} tail over all pairs" + ("" if is_exact else f", at {_MARGIN} eps")
+    if kind == "sparse_sign":
+        method += ", with enough entries in each column"
     reduces = d is None or k < d
     rests_on = "theorem" if is_exact else "estimate"
     return Plan(min(k, d or k), eps, delta, kind, rests_on, method, reduces, bounds)

@@ -20,7 +20,7 @@ from isometry.distortion._certify import MaxPairs, pairs_to_draw
 from isometry.distortion._comparison import TILE_ROWS, Comparison
 from isometry.distortion._points import Points
 from isometry.distortion._tally import RISK
-from isometry.maps import Map, SparseSign
+from isometry.maps import Hadamard, Map, SparseSign
 from isometry.maps._kinds import INDEPENDENT_KINDS, REAL_KINDS, default_kind
 from isometry.projection._base import Projection
 from isometry.projection._dask import is_dask_array
@@ -44,7 +44,8 @@ class CertifiedProjection(Projection):
     The output is a head of principal directions, followed by a random projection of what they
     miss; either may be absent. Real data often needs several times fewer dimensions this way than
     `RandomProjection` can promise. The certificate covers the rows given to `fit`, and no others:
-    check new ones with `isometry.certify`.
+    check new ones with `isometry.certify`. With few rows the head alone may do, and then it drops
+    whatever new rows have outside their span; ``n_principal=0`` treats old and new rows alike.
 
     Parameters
     ----------
@@ -159,7 +160,7 @@ class CertifiedProjection(Projection):
         if reduction is None:
             warnings.warn(
                 f"No fewer than the {rows.shape[1]:,} columns kept these rows within eps={eps:g}, "
-                "so they pass through unchanged. Raise eps.",
+                f"so they pass through unchanged. {self._remedy(everything, n_drawn, rng)}",
                 DataDimensionalityWarning,
                 stacklevel=3,
             )
@@ -225,6 +226,20 @@ class CertifiedProjection(Projection):
         if n_drawn is None:
             return Reduction(reducer, output, comparison.over_all_pairs(self.eps))
         return Reduction(reducer, output, comparison.over_a_sample(self.eps, n_drawn, rng, risk))
+
+    def _remedy(self, rows: Points, n_drawn: int | None, rng: np.random.Generator) -> str:
+        """Say what would let the rows be reduced."""
+        if sparse.issparse(rows.rows):
+            return "Raise eps."
+        # A rotation loses nothing, so only rounding can make it fail.
+        d = rows.rows.shape[1]
+        rotation = self._certified(Reducer(d, tail=Hadamard((d, d))), rows, n_drawn, rng, RISK)
+        if rotation.certificate.holds:
+            return "Raise eps."
+        return (
+            f"Rows {rotation.certificate.worst_pair} differ by less than {rotation.output.dtype} "
+            "output can keep: drop such near-duplicates, or subtract a large common offset."
+        )
 
     def _tail_maker(self, X: Matrix, seed: int) -> Callable[[int], Map]:
         d = X.shape[1]

@@ -17,8 +17,10 @@ from isometry.distortion._points import Points
 from isometry.plan._tails import least, pair_failure
 from isometry.projection._principal import Principal, uses_products
 
-# Failures come in clumps, so draws begin to pass when this many are expected.
-_EXPECTED_FAILURES = 12
+# Failures come in clumps, so draws begin to pass when this many are expected (with few pairs,
+# this share of them). The tail that does pass is usually somewhat longer.
+_EXPECTED_FAILURES, _FAILING_SHARE = 12, 0.01
+_TAIL_GROWTH = 1.15
 _FIRST_COUNT = 160
 _MOST_DIRECTIONS = 1024
 _HEAD_BYTES = 2**30
@@ -27,15 +29,15 @@ _STEP = 0.78
 
 @dataclass(frozen=True)
 class Split:
-    """The sizes of the head and of the tail."""
+    """The size of the head, and the shortest tail worth trying."""
 
     head: int
     tail: int
 
     @property
     def size(self) -> int:
-        """The number of outputs."""
-        return self.head + self.tail
+        """The number of outputs to expect in the end."""
+        return self.head + round(_TAIL_GROWTH * self.tail)
 
 
 @dataclass(frozen=True)
@@ -50,20 +52,22 @@ class Forecast:
     def split(self, principal: Principal | None, head: int) -> Split:
         """Return the tail that should go with that head."""
         d, n = self.pilot.rows.shape[1], len(self.pilot)
+        n_pairs = self.n_rows * (self.n_rows - 1) / 2
         if principal is None or head == 0:
-            counts, outside = np.array([self.n_rows * (self.n_rows - 1) / 2]), np.ones(1)
+            counts, outside = np.array([n_pairs]), np.ones(1)
         else:
             kept = Points(principal.coordinates[:, :head])
             histogram = Comparison(self.pilot, kept).rough_histogram()[:BINS_PER_UNIT]
             bins = np.flatnonzero(histogram)
-            counts = histogram[bins] * (self.n_rows * (self.n_rows - 1) / (n * (n - 1)))
+            counts = histogram[bins] * (2 * n_pairs / (n * (n - 1)))
             outside = 1 - (bins + 0.5) / BINS_PER_UNIT
             if outside.max(initial=0) <= self.eps:
                 return Split(head, 0)
+        allowed = min(_EXPECTED_FAILURES, _FAILING_SHARE * n_pairs)
         law = d if self.has_orthogonal_tail else None
 
         def is_enough(tail: int) -> bool:
-            return bool(counts @ pair_failure(tail, self.eps / outside, law) <= _EXPECTED_FAILURES)
+            return bool(counts @ pair_failure(tail, self.eps / outside, law) <= allowed)
 
         return Split(head, least(is_enough, 1, 100 * d))
 
@@ -71,11 +75,11 @@ class Forecast:
         """Find directions of `source`, more of them while that pays, and the best split."""
         best, chosen = self.split(None, 0), None
         X = source.compact[0]
-        most = min(
-            len(source) - 1,
-            X.shape[1],
-            _HEAD_BYTES // max(1, X.shape[1] * float_dtype(X.dtype).itemsize),
+        full_rank, row_bytes = (
+            min(len(source) - 1, X.shape[1]),
+            X.shape[1] * float_dtype(X.dtype).itemsize,
         )
+        most = min(full_rank, _HEAD_BYTES // max(1, row_bytes))
         if not uses_products(source) and X.shape[1] > 2 * _MOST_DIRECTIONS:
             most = min(most, _MOST_DIRECTIONS)
         count = min(_FIRST_COUNT, most, best.size)
@@ -86,13 +90,12 @@ class Forecast:
                 best, chosen = split, principal
             if count >= min(most, best.size) or principal.coordinates.shape[1] < count:
                 break
-            # All the directions there are make an exact copy, which no forecast sees coming.
-            if split.head < count and best.size <= most:
-                break
-            count = min(2 * count, most, best.size) if split.head == count else most
-            if split.head < principal.coordinates.shape[1] and most < min(
-                len(source) - 1, X.shape[1]
-            ):
+            if split.head == count:
+                count = min(2 * count, most, best.size)
+            elif most == full_rank < best.size:
+                # All the directions there are make an exact copy, which no trend foretells.
+                count = most
+            else:
                 break
         return chosen, best
 

@@ -11,6 +11,8 @@ from isometry.projection._reducer import Head
 
 # Weaker directions than this share of the strongest are rounding error, in units of its epsilon.
 _NOISE = 4
+# The share of the largest variance down to which float32 products give good directions.
+_SINGLE_RANGE = 1e-5
 
 
 class Principal:
@@ -29,11 +31,11 @@ class Principal:
         self._basis: Array | None = None
         if source is pilot and uses_products(source):
             # The certificate needs these products anyway, and they are far smaller than the rows.
-            everything = slice(0, len(source))
-            inner = source.products(everything, everything).inner
-            means = inner.mean(axis=1, dtype=np.float64)
-            means = (means - means.mean() / 2).astype(inner.dtype)
-            U, squares, _ = svd(inner - means - means[:, None], count, n_iter=1, rng=rng)
+            U, squares = _decompose_products(source, count, rng)
+            if not source.is_precise and squares[-1] < _SINGLE_RANGE * squares[0]:
+                # An outlier or a far cluster may be hiding weaker directions that matter.
+                source.use_double_precision()
+                U, squares = _decompose_products(source, count, rng)
             self._weights = U[:, _above_noise(squares)]
             lengths = np.sqrt(squares[_above_noise(squares)], dtype=np.float64) / source.scale
             self.coordinates = self._weights * lengths
@@ -53,10 +55,22 @@ class Principal:
         if sparse.issparse(X):
             directions = weights @ X * self._source.scale
         else:
-            weights = np.ascontiguousarray(weights, self._dtype)
-            slabs = self._source.slabs(slice(0, len(X)), self._dtype)
+            dtype = np.float64 if self._source.is_precise else self._dtype
+            weights = np.ascontiguousarray(weights, dtype)
+            slabs = self._source.slabs(slice(0, len(X)), dtype)
             directions = np.hstack([weights @ slab for slab in slabs])
         return Head(_orthonormal_rows(directions).astype(self._dtype, copy=False), self._columns)
+
+
+def _decompose_products(
+    points: Points, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    everything = slice(0, len(points))
+    inner = points.products(everything, everything).inner
+    means = inner.mean(axis=1, dtype=np.float64)
+    means = (means - means.mean() / 2).astype(inner.dtype)
+    U, squares, _ = svd(inner - means - means[:, None], count, n_iter=1, rng=rng)
+    return U, squares
 
 
 def uses_products(points: Points) -> bool:

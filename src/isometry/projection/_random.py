@@ -34,7 +34,7 @@ class RandomProjection(Projection):
     n_components : int or "auto"
         The number of outputs, at most the number of features. ``"auto"`` takes it from
         `isometry.plan.points`; if no smaller dimension keeps the promise, the rows pass through
-        unchanged, with a warning.
+        unchanged, with a warning. A number carries no promise, even one taken from a plan.
     eps : float
         The allowed relative error of squared distances, for ``n_components="auto"``.
     delta : float

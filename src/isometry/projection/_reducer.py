@@ -120,4 +120,6 @@ class Reducer:
     def _mapped_head(self) -> Array:
         assert self.head is not None
         assert self.tail is not None
-        return self.tail.project(self.head.as_rows(self.n_features))
+        if self.head.columns is None:
+            return self.tail.project(self.head.basis)
+        return self.tail._project_columns(self.head.basis, self.head.columns)
