@@ -47,9 +47,9 @@ class Comparison:
     def _rounding_noise(self) -> float:
         """The squared distance that rounding alone may put between the images of equal rows."""
         after = self.after
-        rows = np.linspace(0, len(after) - 1, 100).astype(np.int64)
-        gaps = after.distances(rows, np.roll(rows, 50))
-        usual = float(np.quantile(gaps[gaps > 0], 0.75)) if gaps.any() else 0.0
+        rows = np.arange(0, len(after), 1 + len(after) // 100)
+        gaps = after.distances(rows, np.roll(rows, 1))
+        usual = float(np.median(gaps[gaps > 0])) if gaps.any() else 0.0
         unit = float(np.finfo(float_dtype(after.rows.dtype)).eps) * after.largest * after.scale
         width = int(after.rows.shape[1])
         return _ROUNDING_SHARE**2 * usual + width * (_ROUNDING_UNITS * unit) ** 2
