@@ -81,6 +81,17 @@ class TestFullPrecision:
         assert solution.converged
         assert "rank is 6 of 15" in solution.reason
 
+    @pytest.mark.parametrize("eps", [None, 0.5])
+    @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+    def test_deficient_rank_does_not_cost_the_small_columns(self, eps, dtype, rng):
+        dummies = np.eye(3)[rng.integers(3, size=900)]
+        A = np.column_stack([np.ones(900), dummies, rng.normal(size=(900, 2))])
+        b, units = A @ [0, 1, 2, 3, 4, 5], np.array([1, 1, 1, 1, 1e8, 1e-8])
+        solution = lstsq((A * units).astype(dtype), b.astype(dtype), eps=eps, rng=0)
+        assert_close(A @ (units * solution.x), b, 1000 * np.finfo(dtype).eps)
+        assert solution.converged
+        assert "5 of 6, so x is the shortest solution for columns scaled" in solution.reason
+
     def test_zero_and_constant_columns(self, rng):
         t = rng.normal(size=900)
         A = np.column_stack([np.zeros(900), np.ones(900), t])

@@ -1,6 +1,7 @@
 """Least squares by LAPACK, for small problems and for sketches."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -13,9 +14,22 @@ from isometry.linalg._problem import Problem
 
 _BLOCK_BYTES = 2**23
 _CACHED_BYTES = 2**18
+_CLEAR_OF_ROUNDING = 100
 
 
-def solve_directly(problem: Problem) -> tuple[Array, Array, int]:
+class Rank(NamedTuple):
+    """The rank found, and whether columns were scaled to unit length to define the least norm."""
+
+    value: int
+    rescaled: bool = False
+
+
+def units_hide_rank(scaled_values: Array, rank: int, cutoff: float) -> bool:
+    """Tell from the singular values with unit columns whether `rank` leaves small columns out."""
+    return bool(np.sum(scaled_values > _CLEAR_OF_ROUNDING * cutoff * scaled_values[0]) > rank)
+
+
+def solve_directly(problem: Problem) -> tuple[Array, Array, Rank]:
     """Return the solution of least norm, the norms of its residuals, and the rank."""
     R, C, unreachable = _triangular_form(problem)
     X, rank = _solve_triangular_form(R, C, problem.ridge, problem.rank_cutoff())
@@ -24,29 +38,35 @@ def solve_directly(problem: Problem) -> tuple[Array, Array, int]:
     return X, np.hypot(unreachable, column_norms(misfit)), rank
 
 
-def _solve_triangular_form(R: Array, C: Array, ridge: float, cutoff: float) -> tuple[Array, int]:
+def _solve_triangular_form(R: Array, C: Array, ridge: float, cutoff: float) -> tuple[Array, Rank]:
     if ridge and len(R) == R.shape[1]:
         R, C, _ = _reduce(*with_ridge_rows(R, C, ridge))
     elif ridge:
         U, s, Vh = linalg.svd(R, full_matrices=False, check_finite=False)
         damped = np.hypot(s, math.sqrt(ridge))
         gains = np.where(s > cutoff * s[0], s / damped / damped, 0)
-        return adjoint(Vh) @ (gains[:, None] * (adjoint(U) @ C)), R.shape[1]
+        return adjoint(Vh) @ (gains[:, None] * (adjoint(U) @ C)), Rank(R.shape[1])
     norms = column_norms(R)
     used = norms > 0
     X = np.zeros((R.shape[1], C.shape[1]), C.dtype)
     if not used.any():
-        return X, 0
+        return X, Rank(0)
     if not used.all():
         R, C, _ = _reduce(R[:, used], C)
     # Columns in very different units do not make the rank deficient.
+    scaled = R / norms[used]
     if len(R) == R.shape[1]:
-        s = linalg.svdvals(R / norms[used], check_finite=False)
+        s = linalg.svdvals(scaled, check_finite=False)
         if s[-1] > cutoff * s[0]:
             X[used] = linalg.solve_triangular(R, C, check_finite=False)
-            return X, len(R)
+            return X, Rank(len(R))
     X[used], _, rank, _ = linalg.lstsq(R, C, cond=cutoff, check_finite=False)
-    return X, int(rank)
+    if rank < len(R):
+        Y, _, scaled_rank, s = linalg.lstsq(scaled, C, cond=cutoff, check_finite=False)
+        if units_hide_rank(s, rank, cutoff):
+            X[used] = Y / norms[used, None]
+            return X, Rank(int(scaled_rank), rescaled=True)
+    return X, Rank(int(rank))
 
 
 def with_ridge_rows(A: Array, B: Array, ridge: float) -> tuple[Array, Array]:

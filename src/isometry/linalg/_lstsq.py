@@ -11,7 +11,7 @@ from isometry._common.arrays import Array, as_numbers, check_finite, dense, floa
 from isometry._common.parameters import check_choice, check_fraction, check_integer, check_positive
 from isometry._common.seeds import RandomSource, as_generator, as_seed
 from isometry._common.solution import Solution, warn_if_short
-from isometry.linalg._direct import column_norms, solve_directly
+from isometry.linalg._direct import Rank, column_norms, solve_directly
 from isometry.linalg._leverage import sample_rows
 from isometry.linalg._operand import as_operand
 from isometry.linalg._preconditioner import precondition
@@ -122,7 +122,7 @@ def _solve(problem: Problem, max_iter: int, rng: np.random.Generator) -> _Outcom
             f"Refinement stalled at backward error {error:.1e}. Add a small ridge; if A is an "
             "operator, check that its adjoint is right."
         )
-    return X, residual_norms, n_iter, converged, reason + _rank_note(len(sketch.s), len(X))
+    return X, residual_norms, n_iter, converged, reason + _rank_note(sketch.rank, len(X))
 
 
 def _sketch_and_solve(
@@ -147,8 +147,11 @@ def _sketch_and_solve(
     return X, column_norms(problem.times(X) - problem.B), 0, True, reason + _rank_note(rank, n)
 
 
-def _rank_note(rank: int, n: int) -> str:
-    return "" if rank == n else f" The rank is {rank:,} of {n:,}, so x is the shortest solution."
+def _rank_note(rank: Rank, n: int) -> str:
+    if rank.value == n:
+        return ""
+    how = " for columns scaled to unit length" if rank.rescaled else ""
+    return f" The rank is {rank.value:,} of {n:,}, so x is the shortest solution{how}."
 
 
 def _paying_sketch_size(problem: Problem) -> int | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isometry._common.arrays import Array
-from isometry.linalg._direct import column_norms, with_ridge_rows
+from isometry.linalg._direct import Rank, column_norms, units_hide_rank, with_ridge_rows
 from isometry.linalg._operand import adjoint
 from isometry.linalg._problem import Problem
 
@@ -30,6 +30,7 @@ class Preconditioner:
     s: Array
     units: Array
     start: Array
+    rank: Rank
 
 
 def precondition(problem: Problem, n_rows: int, seed: int) -> Preconditioner:
@@ -53,7 +54,7 @@ def _from_gram(SA: Array, SB: Array, ridge: float, cutoff: float) -> Preconditio
         return None
     s = np.sqrt(eigenvalues[::-1])
     P = V[:, ::-1] / s / units[:, None]
-    return Preconditioner(P, s, units, P @ (adjoint(P) @ adjoint(adjoint(SB) @ SA)))
+    return Preconditioner(P, s, units, P @ (adjoint(P) @ adjoint(adjoint(SB) @ SA)), Rank(len(s)))
 
 
 def _from_qr(SA: Array, SB: Array, ridge: float, cutoff: float) -> Preconditioner:
@@ -64,11 +65,14 @@ def _from_qr(SA: Array, SB: Array, ridge: float, cutoff: float) -> Preconditione
     used = units > 0
     units[~used] = 1
     U, s, Vh = np.linalg.svd(R[:, used] / units[used], full_matrices=False)
+    rescaled = False
     if used.any() and s[-1] <= cutoff * s[0]:
-        # The solution of least norm is defined in the caller's units.
-        units = np.full(n, units[used].max())
-        U, s, Vh = np.linalg.svd(R[:, used] / units[used], full_matrices=False)
+        # The solution of least norm is defined in the caller's units, unless that spoils the fit.
+        plain = np.linalg.svd(R[:, used] / units[used].max(), full_matrices=False)
+        rescaled = units_hide_rank(s, int(np.sum(cutoff * plain.S[0] < plain.S)), cutoff)
+        if not rescaled:
+            (U, s, Vh), units = plain, np.full(n, units[used].max())
     rank = int(np.sum(s > cutoff * s.max(initial=0)))
     P = np.zeros((n, rank), Vh.dtype)
     P[used] = adjoint(Vh[:rank]) / s[:rank] / units[used, None]
-    return Preconditioner(P, s[:rank], units, P @ (adjoint(U[:, :rank]) @ C))
+    return Preconditioner(P, s[:rank], units, P @ (adjoint(U[:, :rank]) @ C), Rank(rank, rescaled))
