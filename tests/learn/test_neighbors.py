@@ -54,7 +54,7 @@ def test_distances_are_true_and_recall_is_met(metric, form, dtype, width, sketch
 
 
 def test_wide_rows_are_searched_in_a_small_copy(rng):
-    X = wide_rows(rng)
+    X = wide_rows(rng, 400)
     search = NearestNeighbors(random_state=0).fit(X)
     assert search.sketch_size_ <= X.shape[1] / 4
     assert search.recall_ >= 0.99
@@ -63,13 +63,21 @@ def test_wide_rows_are_searched_in_a_small_copy(rng):
     assert_array_equal(alone, search.kneighbors(X[:50] + 1)[1][7:8])
 
 
-def test_the_reported_recall_is_that_against_an_exact_search(rng):
+@pytest.mark.parametrize("size", [60, 256])
+def test_the_reported_recall_is_that_against_an_exact_search(size, rng):
     # With so few rows the sample is all of them.
-    X = rng.normal(size=(30, 300))
+    X = rng.normal(size=(30, 5 * size))
     for seed in range(5):
-        search = NearestNeighbors(2, sketch_size=60, recall=0.6, random_state=seed).fit(X)
+        search = NearestNeighbors(2, sketch_size=size, recall=0.6, random_state=seed).fit(X)
         assert search.n_checked_ == 30
         assert search.recall_ == recall(true_distances(X), search.kneighbors()[1])
+
+
+def test_asking_for_fewer_neighbours_than_were_fitted_loses_no_recall(rng):
+    X = wide_rows(rng, 500, 300, 12)
+    D, search = true_distances(X), NearestNeighbors(sketch_size=32, recall=0.9, random_state=0)
+    later = recall(D, search.fit(X).kneighbors(n_neighbors=1)[1])
+    assert later >= recall(D, search.set_params(n_neighbors=1).fit(X).kneighbors()[1]) >= 0.9
 
 
 def test_rows_without_structure_are_searched_exactly(rng):
@@ -78,9 +86,8 @@ def test_rows_without_structure_are_searched_exactly(rng):
 
 
 def test_the_search_widens_until_the_sample_meets_the_recall(rng, monkeypatch):
-    # Start it far too narrow, and make the search that it is compared with exact.
-    quantile = lambda size, risk: size * (1 if risk > 1e-6 else 1e6)  # noqa: E731
-    monkeypatch.setattr("isometry.learn._neighbors.chdtri", quantile)
+    # Start it far too narrow.
+    monkeypatch.setattr("isometry.learn._neighbors.chdtri", lambda size, risk: size)
     X = wide_rows(rng, 1500, 40, 6)
     search = NearestNeighbors(3, sketch_size=16, recall=0.995, random_state=0).fit(X)
     assert search._slack > 1 + 1.5 / 16

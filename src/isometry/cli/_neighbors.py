@@ -67,7 +67,10 @@ def neighbors(
     if search.sketch_size_ is None:
         outcome = "The search was exact."
     else:
-        outcome = f"Recall was {search.recall_:.3f} on a sample of {search.n_checked_:,} rows."
+        outcome = (
+            f"Estimated recall is {search.recall_:.3f}, "
+            f"from a sample of {search.n_checked_:,} rows of INPUT."
+        )
         lines.append(("Small copy", f"{search.sketch_size_:,} columns"))
     lines.append(("Distance", f"{metric}; median {np.median(distances[:, 0]):.4g} to the nearest"))
     if output is not None:

@@ -22,6 +22,7 @@ METRICS = ("euclidean", "cosine")
 _WIDEST_TREE = 8
 _SAMPLED_ROWS = (32, 512)
 _NEGLIGIBLE = 1e-9
+_NARROWEST_TRUSTED = 256
 # One multiply-add of a sparse product costs about as much as this many dense ones.
 _SPARSE_COST = 150
 
@@ -49,7 +50,9 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     Attributes
     ----------
     recall_ : float
-        The recall measured on the sample; 1 for an exact search.
+        An estimate, from a sample of the indexed rows at `n_neighbors`; 1 for an exact search.
+        For dense rows and a copy of 256 columns or more, the reference is not exact either: it is
+        a search so wide that a Gaussian map would lose a neighbour with probability 1e-9.
     n_checked_ : int
         The number of rows in that sample; 0 for an exact search.
     sketch_size_ : int or None
@@ -182,14 +185,12 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         own = np.sort(np.random.default_rng(seed).choice(n, n_checked, replace=False))
         sample = index[own]
         # The maps of dense rows keep to the chi-squared law, so a far wider search is as good as an
-        # exact one and saves a pass over the data. Sparse signs can have heavier tails.
+        # exact one and saves a pass over the data. Sparse signs and narrow maps may stray from it.
         widest = Screen(self._small, self._small[own], float(chdtri(size, _NEGLIGIBLE)) / size)
-        reference = search(index, sample, k, own, None if sparse.issparse(index.X) else widest)
+        trusted = size >= _NARROWEST_TRUSTED and not sparse.issparse(index.X)
+        reference = search(index, sample, k, own, widest if trusted else None)
         last = reference.squares[:, -1:]
-        # Only the last few neighbours are near the limit, so each may bear more than its share of
-        # the misses. A Gaussian map stretches a squared distance past the slack with that chance.
-        risk = min((1 - recall) * min((k + 1) / 2, 5), 0.25)
-        self._slack = max(float(chdtri(size, risk)) / size, 1 + 1 / size)
+        self._recall, self._slack = recall, _least_slack(size, k, recall)
         while True:
             found = search(
                 index, sample, k, own, Screen(self._small, self._small[own], self._slack)
@@ -218,18 +219,20 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         if self._tree is not None:
             squares, indices = _ask_tree(self._tree, dense(queries.X), k, own)
         else:
-            found = search(self._index, queries, k, own, self._screen(queries))
+            found = search(self._index, queries, k, own, self._screen(queries, k))
             squares, indices = found.squares, found.indices
         dtype = np.result_type(self._index.dtype, queries.dtype)
         return self._frame.distances(squares).astype(dtype), indices
 
-    def _screen(self, queries: Rows) -> Screen | None:
+    def _screen(self, queries: Rows, k: int) -> Screen | None:
         if self.sketch_size_ is None:
             return None
+        # Fewer neighbours than `fit` planned for need more slack.
+        slack = max(self._slack, _least_slack(self.sketch_size_, k, self._recall))
         if queries is self._index:
-            return Screen(self._small, self._small, self._slack)
+            return Screen(self._small, self._small, slack)
         small = Rows(dense(self._map.project(queries.X)) - self._small_center)
-        return Screen(self._small, small, self._slack)
+        return Screen(self._small, small, slack)
 
     def _graph(self, queries: Rows) -> Matrix:
         k = min(check_integer("n_neighbors", self.n_neighbors) + 1, self.n_samples_fit_)
@@ -245,6 +248,13 @@ def neighbor_graph(values: Array, indices: Array, n_columns: int) -> Matrix:
     return sparse.csr_array(
         (values.flatten(), indices.astype(kind).ravel(), starts), (n, n_columns)
     )
+
+
+def _least_slack(size: int, k: int, recall: float) -> float:
+    # Only the last few neighbours are near the limit, so each may bear more than its share of
+    # the misses. A Gaussian map stretches a squared distance past the slack with that chance.
+    risk = min((1 - recall) * min((k + 1) / 2, 5), 0.25)
+    return max(float(chdtri(size, risk)) / size, 1 + 1 / size)
 
 
 def _ask_tree(tree: KDTree, queries: Array, k: int, own: Array | None) -> tuple[Array, Array]:
