@@ -28,6 +28,7 @@ def test_a_method_and_its_settings(cli, rng):
     [
         (["--method", "umap"], "--method must be one of"),
         (["--method", "pca", "--perplexity", 5], "does not apply to pca"),
+        (["--method", "pca", "--neighbors", 5], "does not apply to pca"),
         (["--dim", 0], "--dim must be"),
         (["-o", "map.xyz"], "names no format"),
         (["--method", "mvu"], "at most 1,000 rows"),

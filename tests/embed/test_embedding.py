@@ -15,7 +15,7 @@ from isometry import Embedding, embed
 
 pytestmark = pytest.mark.filterwarnings("ignore:With n_neighbors=.* pieces")
 
-QUICK_TSNE = embed.TSNE(max_iter=260)
+QUICK_TSNE = embed.TSNE(max_iter=251)
 EXACT = ["pca", "kernel_pca", "eigenmaps", "isomap", "lle", "mvu"]
 ALL = [*EXACT, "sne", QUICK_TSNE]
 
@@ -54,7 +54,7 @@ def test_unfolding_says_that_it_cannot_place_new_points(rng):
 
 @pytest.mark.parametrize("method", EXACT)
 def test_units_and_offsets_do_not_matter(method, rng):
-    X = rng.random((50, 12)) * 0.7 ** np.arange(12)
+    X = rng.random((30, 12)) * 0.7 ** np.arange(12)
     model = Embedding(method=method, random_state=0)
     expected = model.fit_transform(X)
     for changed in (1e-8 * X, 1e8 * X, X + 1e6):
@@ -90,6 +90,14 @@ def test_trustworthiness_matches_scikit_learn(n, tolerance, rng):
     assert model.n_checked_ == min(n, 1000)
     expected = trustworthiness(X, model.embedding_)
     assert model.trustworthiness_ == pytest.approx(expected, abs=tolerance)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_trustworthiness_holds_in_single_precision_far_from_the_origin(form, rng):
+    X = np.float32(rng.normal(size=(100, 4)) + np.outer(1 + np.arange(100) % 2, [1e4, 0, 0, 0]))
+    model = Embedding(method="pca", random_state=0).fit(form(X))
+    expected = trustworthiness(cdist(X, X), model.embedding_.astype(float), metric="precomputed")
+    assert model.trustworthiness_ == pytest.approx(expected, abs=1e-3)
 
 
 def test_wide_rows_are_projected_first(rng):

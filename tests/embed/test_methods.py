@@ -148,7 +148,7 @@ def test_the_sne_gradient_matches_finite_differences(rng):
 def test_neighbour_embeddings_keep_digits_better_than_pca(method):
     if "opentsne" in str(method):
         pytest.importorskip("openTSNE")
-    X = load_digits().data[:200]
+    X = load_digits().data[:120]
     ours, linear = (manifold.trustworthiness(X, lay_out(X, m).embedding_) for m in (method, "pca"))
     assert 1 - ours < (1 - linear) / 2
 

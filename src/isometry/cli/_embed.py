@@ -43,6 +43,8 @@ def embed(
         check_output(output)
     n_components = check_integer("--dim", dim)
     configured = _configure(method, perplexity=perplexity, max_iter=max_iter)
+    if n_neighbors is not None and method in ("pca", "kernel_pca"):
+        raise ValueError(f"--neighbors does not apply to {method}. Leave it out.")
     data = reading.read(source)
     model = Embedding(
         n_components,

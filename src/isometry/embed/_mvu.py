@@ -19,7 +19,8 @@ class MVU(Method):
 
     The semidefinite program is solved by an interior-point method, whose time grows with the cube
     of the number of edges. It takes at most 1,000 rows and 6,000 edges, with 6 neighbours by
-    default. It cannot place new points.
+    default. It cannot place new points. One edge between two folds of a thinly sampled surface
+    holds them together: lower `n_neighbors` then.
 
     Parameters
     ----------

@@ -1,6 +1,7 @@
 """How far the neighbours in a layout are neighbours in the data (Venna and Kaski)."""
 
 import numpy as np
+from scipy import sparse
 
 from isometry._common.arrays import Array, Matrix, row_blocks
 from isometry.learn._distances import Frame, Rows
@@ -8,6 +9,7 @@ from isometry.learn._neighbors import NearestNeighbors
 
 _N_NEIGHBORS = 5
 _MOST_CHECKED = 1000
+_MOST_WIDENED = 2**22
 
 
 def trustworthiness(X: Matrix, points: Array, seed: int) -> tuple[float, int]:
@@ -21,6 +23,9 @@ def trustworthiness(X: Matrix, points: Array, seed: int) -> tuple[float, int]:
         return 1.0, n
     checked = np.sort(np.random.default_rng(seed).permutation(n)[:_MOST_CHECKED])
     shown = np.asarray(NearestNeighbors(k, recall=1).fit(points).kneighbors()[1])
+    # Single precision blurs the ranks of rows far from the origin, and sparse ones are not centred.
+    if sparse.issparse(X) or X.size <= _MOST_WIDENED:
+        X = X.astype(np.float64, copy=False)
     rows = Rows(Frame.of(X, "euclidean").place(X))
     excess = 0.0
     for run in row_blocks(len(checked), 8 * n):
