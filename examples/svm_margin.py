@@ -45,7 +45,7 @@ def main(quick=False):
     draws = [
         [
             measure(iso.maps.SparseSign((k, X.shape[1]), seed=seed).project(X), y, train, test)
-            for seed in range(3)
+            for seed in range(1 if quick else 3)
         ]
         for k in dimensions
     ]

@@ -46,6 +46,8 @@ def test_the_planned_dimension_keeps_the_margin(rng):
     ("arguments", "message"),
     [
         ((np.eye(3), [0, 1, 2]), "two classes, but y has 3"),
+        ((np.eye(2), ["a", None]), "missing labels"),
+        ((np.ones((2, 0)), [0, 1]), "at least one column"),
         ((np.eye(3), [0, 1]), "one label for each"),
         (([[1, 0], [0, 0]], [0, 1]), "Row 1 of X is all zeros"),
         ((np.eye(2), [0, 1], [1, 2, 3]), "each of the 2 columns"),

@@ -42,7 +42,9 @@ def margin(X: Any, y: ArrayLike, direction: ArrayLike | None = None) -> float:
     0.6
     """
     X = as_matrix(X).astype(np.float64, copy=False)
-    Z = _unit_rows(X, _signs(y, X.shape[0]), "X")
+    if not X.shape[1]:
+        raise ValueError(f"X must have at least one column, got shape {X.shape}.")
+    Z = _unit_rows(X, _signs(y, X.shape[0]))
     if direction is None:
         return _best_margin(Z)
     u = as_numbers(dense(direction), "direction")
@@ -52,7 +54,9 @@ def margin(X: Any, y: ArrayLike, direction: ArrayLike | None = None) -> float:
             f"got shape {u.shape} and type {u.dtype}."
         )
     check_finite(u, "direction")
-    return float((Z @ _unit_rows(u.reshape(1, -1).astype(float), np.ones(1), "direction")[0]).min())
+    if not u.any():
+        raise ValueError("direction is all zeros. Leave it out to find the best one.")
+    return float((Z @ _unit_rows(u.reshape(1, -1).astype(float), np.ones(1))[0]).min())
 
 
 def _signs(y: ArrayLike, n_rows: int) -> Array:
@@ -60,7 +64,10 @@ def _signs(y: ArrayLike, n_rows: int) -> Array:
     if labels.shape != (n_rows,):
         raise ValueError(f"y must hold one label for each of {n_rows:,} rows, got {labels.shape}.")
     check_finite(labels, "y")
-    classes, codes = np.unique(labels, return_inverse=True)
+    try:
+        classes, codes = np.unique(labels, return_inverse=True)
+    except TypeError as error:
+        raise ValueError("y has missing labels, or mixes text and numbers. Mend them.") from error
     if len(classes) != 2:
         raise ValueError(
             f"A margin needs two classes, but y has {len(classes)}. "
@@ -69,11 +76,11 @@ def _signs(y: ArrayLike, n_rows: int) -> Array:
     return np.asarray(2.0 * codes - 1)
 
 
-def _unit_rows(X: Matrix, signs: Array, name: str) -> Matrix:
+def _unit_rows(X: Matrix, signs: Array) -> Matrix:
     largest = dense(abs(X).max(axis=1)).ravel()
     if not largest.all():
         raise ValueError(
-            f"Row {np.argmin(largest)} of {name} is all zeros, so it has no direction and the "
+            f"Row {np.argmin(largest)} of X is all zeros, so it has no direction and the "
             "margin is undefined. Leave it out."
         )
     X = sparse.diags_array(1 / largest) @ X
