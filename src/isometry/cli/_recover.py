@@ -105,7 +105,8 @@ def recover(
     elif x.ndim == 1:
         largest = abs(x).argsort()[::-1][:_MOST_SHOWN]
         names = range(len(x)) if task.names is None else task.names
-        lines.append(("Largest", ", ".join(f"x[{names[j]}] = {x[j]:.6g}" for j in largest if x[j])))
+        shown = ", ".join(f"x[{names[j]}] = {x[j]:.6g}" for j in largest if x[j])
+        lines.append(("Largest", shown or "none: x is zero"))
     else:
         lines.append(("Wrote", "nothing: give -o to keep the result"))
 

@@ -12,8 +12,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 from isometry import io
 from isometry._common.arrays import Array, dense
-from isometry.cli._lstsq import _right_hand_side
 from isometry.cli._reading import Reading, describe
+from isometry.cli._targets import read_targets
 from isometry.io._images import SUFFIXES, read_image, write_image
 from isometry.recover._measurements import Measurements, holds_measurements
 
@@ -111,7 +111,7 @@ def _masked(path: Path, mask: Path) -> Task:
 
 def _own_problem(source: Path, reading: Reading, targets: Path | None, shape: str | None) -> Task:
     data = reading.read(source)
-    y, sides = _right_hand_side(data, targets)[0], None
+    y, sides = read_targets(data, targets)[0], None
     if shape is not None:
         words = shape.lower().replace("×", "x").split("x")
         sides = tuple(int(word) if word.isdecimal() else 0 for word in words)
