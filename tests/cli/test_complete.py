@@ -86,3 +86,20 @@ def test_bad_usage_is_explained(cli, truth, words, message):
     done = cli("complete", *words.split())
     assert done.status == 2
     assert message in done.err
+
+
+def test_empty_rows_and_columns_go_by_their_names(cli):
+    Path("gaps.csv").write_text("name,a,b,c,d\nx,1,,3,\ny,2,4,,\nz,,6,9,\nw,,,,\n")
+    figures = cli("complete", "gaps.csv", "--json").json
+    assert (figures["empty_rows"], figures["empty_columns"]) == (["w"], ["d"])
+
+
+def test_pairs_whose_ids_do_not_match_are_pointed_out(cli):
+    Path("stars.csv").write_text("user,item,stars\n1,1,5\n1,2,3\n2,1,4\n")
+    command = ["complete", "stars.csv", "--predict", "pairs.csv", "-o", "out.csv"]
+    Path("pairs.csv").write_text("user,item\n2,2\n9,1\n1,9\n")
+    assert "2 of them from offsets alone" in " ".join(cli(*command).out.split())
+    Path("pairs.csv").write_text("user,item\n2,2\nnew,1\n")
+    outcome = cli(*command)
+    assert outcome.status == 2
+    assert "text such as 'new'" in outcome.err

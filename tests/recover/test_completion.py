@@ -211,3 +211,20 @@ def test_threads_do_not_change_the_fit(ratings, monkeypatch):
     monkeypatch.setattr(_ridge, "_WORTH_THREADS", 0)
     monkeypatch.setattr(_ridge, "thread_count", lambda: 3)
     assert_array_equal(quick().fit_transform(ratings), alone)
+
+
+def test_columns_filled_from_records_are_named_by_their_ids():
+    model = MatrixCompletion(random_state=0).set_output(transform="pandas")
+    filled = model.fit_transform((["a", "a", "b"], [20, 10, 10], [1, 2, 3]))
+    assert filled.loc[0].to_dict() == {"10": 2, "20": 1}
+
+
+@pytest.mark.parametrize(
+    ("known", "wanted"),
+    [([0, 1], [True, False]), (["a", "b"], ["a", None]), ([0, 1], [0, "a"]), ([0, 1], [None])],
+)
+def test_masks_and_mixed_ids_are_not_taken_for_ids(known, wanted):
+    model = MatrixCompletion(random_state=0).fit((known, [0, 0], [1, 2]))
+    for ask in (model.recommend, lambda rows: model.predict_entries(rows, 0)):
+        with pytest.raises(ValueError, match="same type as in fit"):
+            ask(wanted)

@@ -87,3 +87,8 @@ def test_stopping_short_warns(measure):
 def test_bad_input_to_inpaint_is_refused(image, known, message):
     with pytest.raises(ValueError, match=message):
         inpaint(image, known)
+
+
+def test_a_mask_of_grey_levels_is_refused_by_its_value():
+    with pytest.raises(ValueError, match="holds 255"):
+        inpaint(np.ones((3, 3)), 255 * np.eye(3, dtype=int))

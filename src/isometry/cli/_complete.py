@@ -72,7 +72,7 @@ def complete(
     options = {name: value for name, value in given.items() if value is not None}
     model = MatrixCompletion(offsets=offsets, random_state=seed, **options).fit(ratings.X)
 
-    lines, figures = _described(model, ratings.description)
+    lines, figures = _described(model, ratings)
     if output is not None:
         if pairs is not None:
             wrote = ratings.write_predictions(output, model, pairs)
@@ -90,24 +90,22 @@ def complete(
     return Summary(verdict, lines, figures, holds=model.converged_)
 
 
-def _described(model: Any, source: str) -> tuple[list[tuple[str, str]], dict[str, Any]]:
+def _described(model: Any, ratings: Any) -> tuple[list[tuple[str, str]], dict[str, Any]]:
     from isometry.io._guards import listing
 
     p, q, n = len(model.row_ids_), len(model.column_ids_), model.n_observed_
     fit = f"rank {model.rank_}, penalty {model.penalty_:.4g}"
     lines = [
-        ("Read", source),
+        ("Read", ratings.description),
         ("Observed", f"{n:,} entries of {p:,} rows × {q:,} columns ({n / p / q:.2%})"),
         ("Model", f"{fit}, coherence {model.coherence_:.3g}" if model.rank_ else fit),
         ("Held out", f"{model.holdout:.0%} of the entries, which the last fit uses too"),
     ]
-    for heading, empty in (
-        ("Empty rows", model.empty_rows_),
-        ("Empty columns", model.empty_columns_),
-    ):
+    rows, columns = ratings.named(model.empty_rows_, 0), ratings.named(model.empty_columns_, 1)
+    for heading, empty in (("Empty rows", rows), ("Empty columns", columns)):
         if len(empty):
             lines.append((heading, listing(empty)))
     names = "n_observed rank penalty coherence holdout_rmse baseline_rmse converged n_iter"
     figures = {name: getattr(model, f"{name}_") for name in names.split()}
-    figures |= {"empty_rows": model.empty_rows_, "empty_columns": model.empty_columns_}
+    figures |= {"empty_rows": rows, "empty_columns": columns}
     return lines, {"n_samples": p, "n_features": q, **figures}

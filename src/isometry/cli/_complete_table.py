@@ -15,6 +15,7 @@ from isometry.io._guards import listing
 from isometry.io._records import read_records
 from isometry.io._table_output import write_table
 from isometry.recover import MatrixCompletion
+from isometry.recover._completion._entries import positions
 
 _UNNAMED = ("row", "column")
 
@@ -49,7 +50,10 @@ class Ratings:
     def write_predictions(self, path: Path, model: MatrixCompletion, pairs: list[Array]) -> str:
         """Write the prediction for each pair."""
         self._write(path, pairs[0], pairs[1], model.predict_entries(*pairs))
-        return f"{len(pairs[0]):,} predictions"
+        known = zip((model.row_ids_, model.column_ids_), pairs, strict=True)
+        unseen = np.any([positions(ids, asked, "pairs") < 0 for ids, asked in known], axis=0).sum()
+        note = f", {unseen:,} of them from offsets alone, for an id not in INPUT" if unseen else ""
+        return f"{len(pairs[0]):,} predictions{note}"
 
     def write_top(self, path: Path, model: MatrixCompletion, count: int) -> str:
         """Write each row's best unobserved columns."""
@@ -61,12 +65,23 @@ class Ratings:
         io.write(path, model.transform(self.X), ids=self.names[0], feature_names=self.names[1])
         return "the filled matrix"
 
+    def named(self, ids: Array, axis: int) -> Array:
+        """Return what the file calls these rows (axis 0) or columns of the model."""
+        return ids if self.names[axis] is None else np.asarray(self.names[axis])[ids]
+
     def _known(self, ids: Array, axis: int, path: Path) -> Array:
+        is_text = (
+            self.X[axis].dtype.kind == "O" if self.are_records else self.names[axis] is not None
+        )
+        if ids.dtype.kind == "O" and len(ids) and not is_text:
+            odd = next((one for one in ids if not str(one).isdecimal()), ids[0])
+            raise ValueError(
+                f"{path} has text such as {odd!r} among its {_UNNAMED[axis]}s, but those of INPUT "
+                "are numbers. Write the ids alike in both files."
+            )
         if self.are_records:
             # One file's ids may be all digits while the other's are text.
-            if ids.dtype.kind != "O" and self.X[axis].dtype.kind == "O":
-                return ids.astype(str)
-            return ids
+            return ids.astype(str) if is_text and ids.dtype.kind != "O" else ids
         if self.names[axis] is None:
             return ids
         position = {str(name): at for at, name in enumerate(self.names[axis])}
@@ -77,10 +92,7 @@ class Ratings:
         return np.array([position[str(name)] for name in ids], np.intp)
 
     def _write(self, path: Path, rows: Array, columns: Array, values: Array) -> None:
-        table = {
-            heading: ids if names is None else np.asarray(names)[ids]
-            for heading, names, ids in zip(self.headings, self.names, (rows, columns), strict=True)
-        }
+        table = dict(zip(self.headings, (self.named(rows, 0), self.named(columns, 1)), strict=True))
         write_table(path, table | {"prediction": values})
 
 

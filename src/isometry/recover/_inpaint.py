@@ -83,7 +83,12 @@ def as_picture(image: ArrayLike) -> Array:
 
 
 def _checked(mask: Array, pixels: Array) -> Array:
-    if mask.shape != pixels.shape[:2] or not np.isin(mask, (0, 1)).all():
+    if mask.shape == pixels.shape[:2] and (odd := ~np.isin(mask, (0, 1))).any():
+        raise ValueError(
+            f"known must hold True or False for each pixel, but holds {mask[odd][0]}. "
+            "Pass a comparison, such as mask > 0."
+        )
+    if mask.shape != pixels.shape[:2]:
         raise ValueError(
             f"known must hold True or False for each pixel, in shape {pixels.shape[:2]}; got "
             f"{mask.dtype} of shape {mask.shape}."

@@ -72,14 +72,21 @@ def positions(known: Array, wanted: Array, name: str) -> Array:
     """Return where each wanted id stands among the sorted known ones, or -1."""
     if not wanted.size:
         return np.zeros(wanted.shape, np.intp)
-    if isinstance(known[0], str) != isinstance(wanted.flat[0], str):
+    is_mask = wanted.dtype.kind == "b" and not isinstance(known[0], bool | np.bool_)
+    if is_mask or isinstance(known[0], str) != isinstance(wanted.flat[0], str):
         raise ValueError(
             f"{name} holds {wanted.ravel()[:1].tolist()[0]!r}, but the model's ids look like "
             f"{known[:1].tolist()[0]!r}. Give ids of the same type as in fit."
         )
     if {known.dtype.kind, wanted.dtype.kind} == {"i", "u"}:
         known, wanted = known.astype(object), wanted.astype(object)  # not through floats
-    at = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+    try:
+        at = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+    except TypeError as error:
+        raise ValueError(
+            f"The ids in {name} are of mixed types, or some are missing. Give ids of the same "
+            "type as in fit."
+        ) from error
     return np.where(known[at] == wanted, at, -1)
 
 

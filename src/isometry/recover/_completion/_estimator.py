@@ -255,6 +255,13 @@ class MatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         kept = np.isfinite(values)
         return Recommendations(ids[kept.nonzero()[0]], self.column_ids_[best[kept]], values[kept])
 
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Name the columns of `transform`: as in the input, or by their ids for records."""
+        check_is_fitted(self)
+        if self._has_ids and input_features is None:
+            input_features = [str(one) for one in self.column_ids_]
+        return np.asarray(super().get_feature_names_out(input_features))
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
