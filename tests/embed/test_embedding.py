@@ -1,5 +1,6 @@
 import pickle
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -21,7 +22,11 @@ ALL = [*EXACT, "sne", QUICK_TSNE]
 
 
 @parametrize_with_checks([Embedding(method=m) for m in ("pca", "eigenmaps", QUICK_TSNE)])
-def test_scikit_learn_checks(estimator, check):
+def test_scikit_learn_checks(estimator, check, monkeypatch):
+    if not isinstance(estimator.method, str) and find_spec("openTSNE"):
+        # These checks fit many times, and never look at the picture.
+        monkeypatch.setattr("isometry.embed._tsne._EXAGGERATED_STEPS", 10)
+        estimator = clone(estimator).set_params(method__max_iter=20)
     check(estimator)
 
 
