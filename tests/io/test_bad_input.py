@@ -148,7 +148,7 @@ def test_nothing_is_unpickled():
     Path("a.zarr/labels/0").write_bytes(pickle.dumps(LeavesAMark()))
     for name in ("a.npy", "a.npz", "a.pkl", "a.zarr"):
         with pytest.raises(ValueError, match="never loaded"):
-            read(name)
+            read(name, labels="labels")
     assert not Path("unpickled").exists()
 
 

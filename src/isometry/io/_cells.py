@@ -5,7 +5,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum
 
 import numpy as np
@@ -29,6 +29,12 @@ _WRITTEN = {
 # Amounts such as $12, 5% and (7.5) are not taken as numbers, but must not pass for names either.
 _AMOUNT = re.compile(r"[(<>~]?[+-]?[$€£¥]? ?[+-]?[0-9][0-9.,' ]*[%$€£¥]?[)-]?")
 _DATE_OR_VERSION = re.compile(r"[0-9]+(\.[0-9]+){2,}")
+SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|#{4,}")
+_PLACEHOLDER = re.compile(rf"[-–—*]+|(?i:n\.?[ad]\.?|<? ?lo[dq]|bdl)|{SPREADSHEET_ERROR.pattern}")
+_FRACTION = re.compile(r"[0-9][.,][0-9]|[0-9][eE]-[0-9]")
+# As programs print them: [1.5, 2], np.float64(1.5), (1+2j).
+_PRINTED = re.compile(r"([a-z.]+[0-9]*\(|[\[(])?[-+0-9.,eEj\s\[\]]+\)?")
+_WITH_UNIT = re.compile(r"[+-]?[0-9]+([.,][0-9]+)? [^\s0-9]{1,4}")
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
 
@@ -58,6 +64,33 @@ def column_kind(cells: Iterable[str]) -> Kind:
     kinds = [kind_of(cell) for cell in cells]
     numbers, words = kinds.count(Kind.NUMBER), kinds.count(Kind.TEXT)
     return Kind.TEXT if words > numbers else Kind.NUMBER if numbers else Kind.MISSING
+
+
+def holds_words(cells: Sequence[str]) -> bool:
+    """Tell text from measurements that only look like it, and must not be left out unnoticed.
+
+    >>> holds_words(["a", "b", "7"]), holds_words(["-", "-", "7"]), holds_words(["[1.5]", "[2]"])
+    (True, False, False)
+    """
+    if column_kind(cells) is not Kind.TEXT:
+        return False
+    words = {cell for cell in cells if kind_of(cell) is Kind.TEXT}
+    numbers = [cell for cell in cells if kind_of(cell) is Kind.NUMBER]
+    if numbers and all(map(_PLACEHOLDER.fullmatch, words)):
+        return False
+    if len(words) <= 2 and any(map(is_fraction, numbers)):
+        return False
+    if all(map(_PRINTED.fullmatch, words)):
+        marked = [word for word in words if re.search(r"[\[\](]|[0-9.][+-][0-9.eE+-]+j", word)]
+        return not any("." in word or "j" in word for word in marked)
+    # A few repeated amounts, such as doses, are labels.
+    varied = len(words) > 0.9 * len(cells) and any(map(is_fraction, words))
+    return not (varied and all(map(_WITH_UNIT.fullmatch, words)))
+
+
+def is_fraction(cell: str) -> bool:
+    """Tell whether a number is written with decimals."""
+    return bool(_FRACTION.search(cell))
 
 
 def parse_number(cell: str, decimal: str | None) -> float | None:

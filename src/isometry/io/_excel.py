@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 from isometry._common.optional import require
 from isometry.io._cells import Kind, kind_of
 from isometry.io._dataset import Dataset
+from isometry.io._decimal import find_decimal
 from isometry.io._guards import RefusalError, check_archive, listing, parsing, quoted, require_room
-from isometry.io._layout import find_decimal
 from isometry.io._options import Options
 from isometry.io._tables import Sheet, read_table
 

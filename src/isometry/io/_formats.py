@@ -34,6 +34,8 @@ class Format:
 
 _TABLE = "ids drop header decimal"
 _ZIP = rb"PK(\x03\x04|\x05\x06)"
+_TARGET = rb" *+[+-]?[0-9.][-+.\deE]*+( ++qid:\d++)?"
+_ENTRY = rb"[ \t]++\d++:[-+.\deE]++"
 TEXT = Format(
     "a text table", "_csv.read_csv", ".csv .tsv", f"{_TABLE} delimiter encoding", None, True
 )
@@ -54,7 +56,8 @@ SVMLIGHT = Format(
     "_svmlight.read_svmlight",
     ".svmlight .svm .libsvm",
     "",
-    rb"(#[^\n]*\n)*[+-]?[0-9.]+( qid:\d+)?([ \t]\d+:[-+.\deE]+){2}",
+    # Comments and rows of at most one value, and then a row of two.
+    rb"(\xef\xbb\xbf)?(#[^\n]*+\n|%s(%s)?\s*\n)*+%s(%s){2}" % ((_TARGET, _ENTRY) * 2),
     True,
 )
 _MATLAB = Format("a MATLAB file", "_mat.read_mat", ".mat", "ids key", rb"MATLAB \d\.\d MAT-file")

@@ -8,12 +8,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from isometry._common.optional import require
 from isometry.io._dataset import Dataset, named
 from isometry.io._guards import RefusalError, check_expansion, parsing, require_room
 from isometry.io._options import Options
 from isometry.io._stored import dense_blocks
 from isometry.io._trees import Tree, read_tree
+
+_STRING = np.dtype([("length", "<u4"), ("place", "V12")])
 
 
 class Hdf5Tree(Tree):
@@ -42,7 +46,18 @@ class Hdf5Tree(Tree):
     def load(self, array: Any) -> Any:
         self.lazy(array)
         require_room(self.path, array.shape, math.prod(array.shape) * array.dtype.itemsize)
+        if array.dtype.hasobject:
+            self._check_lengths(array)
         return array[...]
+
+    def _check_lengths(self, array: Any) -> None:
+        """Refuse a string longer than the file: HDF5 would first fill that much memory."""
+        start = array.id.get_offset()
+        if start is not None and array.id.get_storage_size() == _STRING.itemsize * array.size:
+            strings = np.fromfile(self.path, _STRING, array.size, offset=start)
+            is_text = _h5py().check_string_dtype(array.dtype) is not None
+            if is_text and strings["length"].max(initial=0) > self.path.stat().st_size:
+                raise ValueError(f"a string in {array.name} claims more bytes than the file holds")
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from isometry.io._dataset import Dataset
 from isometry.io._guards import RefusalError, check_expansion, damaged, listing, parsing, quoted
 from isometry.io._names import as_names, find_column, natural_order, text_array
 from isometry.io._options import Options
-from isometry.io._roles import assign_roles, no_numbers, refuse_stray_words
+from isometry.io._roles import assign_roles, no_numbers, refuse_numbers_as_text
 from isometry.io._stored import Stored
 
 _SAMPLE_ROWS = 200
@@ -49,11 +49,13 @@ def read_parquet(path: Path, options: Options) -> Dataset:
         nested = [names[at] for at in words if types.is_nested(kinds[at])]
         sample = parts.first_rows([names[at] for at in words], _SAMPLE_ROWS)
         texts = {at: [str(row[names[at]]) for row in sample] for at in words}
-        if not lists:
-            refuse_stray_words(path, names, texts, options)
         marked = (parts.schema.pandas_metadata or {}).get("index_columns", [])
         index = [names.index(name) for name in marked if name in names]
         wanted = replace(options, drop=(*options.drop, *nested))
+        if not lists:
+            unmarked = {at: cells for at, cells in texts.items() if at not in index}
+            categories = [at for at in words if types.is_dictionary(kinds[at])]
+            refuse_numbers_as_text(path, names, unmarked, options, categories)
         roles = assign_roles(path, names, columns, texts, wanted, index)
         notes = list(roles.notes)
         if lists:

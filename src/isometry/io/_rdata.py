@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isometry._common.arrays import Array
+from isometry._common.arrays import Array, Matrix
 from isometry._common.optional import require
 from isometry.io._dataset import Dataset
-from isometry.io._guards import check_expansion, parsing
+from isometry.io._guards import RefusalError, check_expansion, parsing
 from isometry.io._names import as_names
 from isometry.io._options import Options
-from isometry.io._roles import assign_roles, no_numbers, refuse_stray_words
+from isometry.io._roles import assign_roles, no_numbers, refuse_numbers_as_text
 from isometry.io._sparse import compressed
 from isometry.io._streams import read_bytes
-from isometry.io._variables import Variable, choose
+from isometry.io._variables import Variable, choose, matrix_name
 
 _SAMPLE_ROWS = 1000
 _MOST_DEPTH = 8
@@ -49,6 +49,9 @@ def read_rdata(path: Path, options: Options) -> Dataset:
         for_frames = replace(options, ids=ids, labels=labels)
         described = {name: _variable(path, value, for_frames) for name, value in objects.items()}
         variables = {name: variable for name, variable in described.items() if variable}
+        key = matrix_name(path, variables, options)
+        if not isinstance(objects[key], pd.DataFrame) and options.drop:
+            raise RefusalError(f"--drop does not apply to {path} (an R matrix). Leave it out.")
         return choose(path, variables, options)
 
 
@@ -71,9 +74,11 @@ def _variable(path: Path, value: Any, options: Options) -> Variable | None:
     if isinstance(value, pd.Categorical):
         return Variable(value.shape, False, lambda: _names(pd.Series(value)))
     if isinstance(value, SimpleNamespace) and "dgCMatrix" in getattr(value, "class", ()):
-        return Variable(tuple(map(int, value.Dim)), True, partial(_sparse, path, value))
+        return Variable(tuple(map(int, value.Dim)), True, partial(_sparse, path, value, options))
     if hasattr(value, "coords"):
-        return Variable(value.shape, value.dtype.kind in "biufc", partial(_named_array, value))
+        return Variable(
+            value.shape, value.dtype.kind in "biufc", partial(_named_array, value, options)
+        )
     if isinstance(value, np.ndarray):
         return Variable(value.shape, value.dtype.kind in "biufc", partial(_filled, value))
     return None
@@ -84,17 +89,25 @@ def _filled(array: Any) -> Array:
     return np.asarray(array.astype(float).filled(np.nan) if np.ma.is_masked(array) else array)
 
 
-def _named_array(array: Any) -> Dataset:
+def _named_array(array: Any, options: Options) -> Dataset:
     names = [as_names(array.coords[axis]) if axis in array.coords else None for axis in array.dims]
-    ids, feature_names = names if len(names) == 2 else (None, None)
-    return Dataset(array.to_numpy(), ids, feature_names)
+    return _with_dimnames(array.to_numpy(), names if len(names) == 2 else [None, None], options)
 
 
-def _sparse(path: Path, matrix: Any) -> Dataset:
+def _sparse(path: Path, matrix: Any, options: Options) -> Dataset:
     X = compressed("csc", (matrix.x, matrix.i, matrix.p), matrix.Dim, path)
     given = matrix.Dimnames.values() if isinstance(matrix.Dimnames, Mapping) else matrix.Dimnames
-    ids, feature_names = (as_names(names) if np.ndim(names) else None for names in given)
-    return Dataset(X, ids, feature_names)
+    return _with_dimnames(X, [as_names(v) if np.ndim(v) else None for v in given], options)
+
+
+def _with_dimnames(X: Matrix, names: list[Array | None], options: Options) -> Dataset:
+    """Name the rows and columns of a matrix, unless a column is to give the ids."""
+    samples = int(options.transpose)
+    if options.ids is not None:
+        names[samples] = None
+    noted = names[samples] is not None
+    notes = (f"ids from the {('row', 'column')[samples]} names",) if noted else ()
+    return Dataset(X, names[0], names[1], notes=notes)
 
 
 def _frame(path: Path, frame: Any, options: Options) -> Dataset:
@@ -106,14 +119,17 @@ def _frame(path: Path, frame: Any, options: Options) -> Dataset:
         for at, dtype in enumerate(frame.dtypes)
         if not pd.api.types.is_numeric_dtype(dtype)
     }
-    refuse_stray_words(path, names, texts, options)
+    factors = [at for at in texts if isinstance(frame.dtypes.iloc[at], pd.CategoricalDtype)]
+    refuse_numbers_as_text(path, names, texts, options, factors)
     roles = assign_roles(path, names, range(len(names)), texts, options)
     if not roles.numbers:
         raise no_numbers(path)
     ids, labels = (
         None if at is None else _names(frame.iloc[:, at]) for at in (roles.ids, roles.labels)
     )
-    X = frame.iloc[:, roles.numbers].to_numpy(float, na_value=np.nan, copy=True)
+    numbers = frame.iloc[:, roles.numbers]
+    dtype = complex if any(dtype.kind == "c" for dtype in numbers.dtypes) else float
+    X = numbers.to_numpy(dtype, na_value=np.nan, copy=True)
     return Dataset(X, ids, as_names([names[at] for at in roles.numbers]), labels, roles.notes)
 
 

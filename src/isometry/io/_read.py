@@ -119,7 +119,10 @@ def open_dataset(path: PathLike, **given: Any) -> Dataset:
     label_file = _label_file(given.get("labels"))
     if label_file is not None:
         options = replace(options, labels=None)
-    data = _formats.find_format(path).open(path, options)
+    kind = _formats.find_format(path)
+    data = kind.open(path, options)
+    if kind in (_formats.TEXT, _formats.EXCEL, _formats.PARQUET):
+        options = replace(options, ids=None)  # The table took that column, whichever way it lies.
     data = replace(data, X=as_stored(data.X, path))
     if data.X.dtype.kind not in "biufc":
         raise ValueError(f"{path} holds values of type {data.X.dtype}. Save it as plain numbers.")

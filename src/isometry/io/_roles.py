@@ -3,17 +3,21 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
-from isometry.io._cells import Kind, column_kind, kind_of
+from isometry.io._cells import Kind, holds_words, is_fraction, kind_of
 from isometry.io._guards import RefusalError, listing, quoted
 from isometry.io._names import column_title, find_column
 from isometry.io._options import Options
 
 SAVED_INDEX = re.compile(r"|unnamed: \d+(\.\d+)?|index|row[._ ]?names?", re.IGNORECASE)
 ID_NAME = re.compile(r"ids?|(sample|row|cell|subject|patient)[._ ]?(id|name)", re.IGNORECASE)
-FIRST_ID_NAME = re.compile(r"sample|name|gene|probe|.*[._ ]id", re.IGNORECASE)
+FIRST_ID_NAME = re.compile(
+    r"sample|name|gene|probe|id_ref|.*[._ ]id|(?-i:.*[a-z]I[dD])", re.IGNORECASE
+)
 LABEL_NAME = re.compile(r"labels?|class|target", re.IGNORECASE)
+_LEVELS = 4
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,11 @@ def assign_roles(
 
     leading = [at for at in columns[:1] if at not in taken]
     saved = [*(at for at in index if at not in taken), *named(SAVED_INDEX, leading)]
+    # An index of several levels, or one that was saved twice.
+    if named(SAVED_INDEX, leading):
+        levels = list(takewhile(lambda at: named(SAVED_INDEX, [at]), columns[1:]))
+        if len(levels) < min(_LEVELS, len(columns) - 1):
+            saved += [at for at in levels if at in free]
     saved += [at for at in named(SAVED_INDEX, free[:4]) if names and ":" in names[at]]
     words = [at for at in free if at in texts]
     distinct = [at for at in words if len(set(texts[at])) == len(texts[at])]
@@ -85,18 +94,34 @@ def assign_roles(
     return Roles(numbers, ids, labels, tuple(notes))
 
 
-def refuse_stray_words(
-    path: Path, names: Sequence[str], texts: Mapping[int, Sequence[str]], options: Options
+def refuse_numbers_as_text(
+    path: Path,
+    names: Sequence[str],
+    texts: Mapping[int, Sequence[str]],
+    options: Options,
+    categories: Collection[int],
 ) -> None:
-    """Refuse a column that a typed format stores as text because of a word among its numbers."""
+    """Refuse a column of measurements that a typed format stores as text.
+
+    `categories` are the columns whose type says that they name things.
+    """
+    given = {options.ids, options.labels, *options.drop}
     for at, cells in texts.items():
-        words = [row for row, cell in enumerate(cells) if kind_of(cell) is Kind.TEXT]
-        spoken_for = {names[at], str(at + 1)} & {options.ids, options.labels, *options.drop}
-        called = ID_NAME.fullmatch(names[at]) or LABEL_NAME.fullmatch(names[at])
-        if words and column_kind(cells) is Kind.NUMBER and not (spoken_for or called):
+        place = {0: "first", len(names) - 1: "last"}.get(at, names[at])
+        spoken_for = given & {names[at], str(at + 1), str(at - len(names)), place}
+        known = (ID_NAME, FIRST_ID_NAME, LABEL_NAME, SAVED_INDEX)
+        if spoken_for or any(name.fullmatch(names[at]) for name in known) or holds_words(cells):
+            continue
+        remedy = "or give the column to --ids, --labels or --drop."
+        if words := [row for row, cell in enumerate(cells) if kind_of(cell) is Kind.TEXT]:
             raise RefusalError(
                 f"{path}, row {words[0] + 1}, {column_title(at, names)}: {quoted(cells[words[0]])} "
-                "is not a number. Correct it, or give the column to --ids, --labels or --drop."
+                f"is not a number. Correct it, {remedy}"
+            )
+        if at not in categories and (fraction := next(filter(is_fraction, cells), None)):
+            raise RefusalError(
+                f"{path}, {column_title(at, names)} holds numbers such as {quoted(fraction)} as "
+                f"text. Save them as numbers, {remedy}"
             )
 
 

@@ -12,11 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from isometry._common.arrays import Array
-from isometry.io._cells import Kind, as_text, column_kind, parse_number, plain_numbers
+from isometry.io._cells import as_text, holds_words, parse_number, plain_numbers
 from isometry.io._dataset import Dataset, without_labels
+from isometry.io._decimal import find_decimal
 from isometry.io._dialect import Row
 from isometry.io._guards import quoted
-from isometry.io._layout import Layout, find_decimal, find_layout, is_comment
+from isometry.io._header import is_comment
+from isometry.io._layout import Layout, find_layout
 from isometry.io._names import column_title, labels_from_text, names_from_text, text_array
 from isometry.io._options import Options
 from isometry.io._roles import LABEL_NAME, Roles, assign_roles, no_numbers
@@ -201,7 +203,7 @@ class _StoredTable(Stored):
 def _texts(layout: Layout) -> dict[int, list[str]]:
     """Return the first cells of each column of text."""
     columns = ((at, [cells[at].strip() for cells in layout.sample]) for at in layout.columns)
-    return {at: cells for at, cells in columns if column_kind(cells) is Kind.TEXT}
+    return {at: cells for at, cells in columns if holds_words(cells)}
 
 
 def _typed(cells: Sequence[str], decimal: str | None) -> Array:
@@ -233,6 +235,5 @@ def _without_row(sheet: Sheet, name: str) -> tuple[Sheet, list[str] | None]:
     found = next((row for row in sheet.rows() if as_text(row[1][0]) == name), None)
     if found is None:
         return sheet, None
-    return replace(sheet, rows=lambda: (row for row in sheet.rows() if row[0] != found[0])), found[
-        1
-    ]
+    line, cells = found
+    return replace(sheet, rows=lambda: (row for row in sheet.rows() if row[0] != line)), cells

@@ -95,7 +95,8 @@ def _read_anndata(tree: Tree, variables: dict[str, Variable], options: Options) 
     data = choose(tree.path, variables, wanted)
     genes = index(f"{key[:4]}var") if key in ("raw/X", "raw.X") else index("var")
     found: dict[str, Any] = {}
-    if key.startswith(("X", "raw", "layers", "obs")) and data.ids is None:
+    by_column = options.ids is not None and not options.transpose
+    if key.startswith(("X", "raw", "layers", "obs")) and data.ids is None and not by_column:
         found["ids"] = vector(variables[index("obs")], tree.path)
         found["notes"] = (*data.notes, *["ids from the index of 'obs'"] * (not options.transpose))
     if key.startswith(("X", "raw", "layers")) and genes in variables and data.feature_names is None:

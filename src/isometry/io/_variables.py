@@ -34,7 +34,7 @@ def loaded(array: Any) -> Variable:
 
 def choose(path: Path, variables: Mapping[str, Variable], options: Options) -> Dataset:
     """Open the variable that `key` names or the only matrix, with the names that go with it."""
-    key = _matrix_name(path, variables, options)
+    key = matrix_name(path, variables, options)
     opened = variables[key].open()
     data = opened if isinstance(opened, Dataset) else Dataset(opened)
     X = as_stored(data.X, path)
@@ -72,10 +72,11 @@ def choose(path: Path, variables: Mapping[str, Variable], options: Options) -> D
                 f"--{role} {quoted(given)} is neither a variable of {path} nor a file. "
                 f"Variables with a value for each row: {listing(vectors, 12) or 'none'}."
             )
+    kept = [note for note in data.notes if not ("ids" in found and note.startswith("ids from the"))]
     if options.transpose:  # The turn, which comes later, swaps these back.
         swap = {"ids": "feature_names", "feature_names": "ids"}
         found = {swap.get(role, role): values for role, values in found.items()}
-    return replace(data, X=X, notes=(*notes, *data.notes), **found)
+    return replace(data, X=X, notes=(*notes, *kept), **found)
 
 
 def find_variable(variables: Mapping[str, Variable], wanted: str, beside: str = "") -> str | None:
@@ -96,7 +97,8 @@ def vector(variable: Variable, path: Path) -> Array:
     return as_names(values if isinstance(values, np.ndarray) else values[...])
 
 
-def _matrix_name(path: Path, variables: Mapping[str, Variable], options: Options) -> str:
+def matrix_name(path: Path, variables: Mapping[str, Variable], options: Options) -> str:
+    """Return the variable that `key` names, else X, else the only matrix."""
     numbers = {name: item.shape for name, item in variables.items() if item.holds_numbers}
     matrices = [name for name, shape in numbers.items() if sum(size > 1 for size in shape) > 1]
     choices = matrices or [
