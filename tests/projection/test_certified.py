@@ -8,7 +8,7 @@ from sklearn.exceptions import DataDimensionalityWarning
 import isometry as iso
 from isometry.distortion import _comparison
 from isometry.maps._kinds import REAL_KINDS
-from isometry.projection import _certified, _principal
+from isometry.projection import _principal, _strategy
 
 
 def decaying(rng, n=400, d=1500):
@@ -128,7 +128,7 @@ def test_every_kind_of_tail(kind, rng):
 
 
 def test_many_tiles(rng, monkeypatch):
-    for module in (_comparison, _certified, _principal):
+    for module in (_comparison, _principal, _strategy):
         monkeypatch.setattr(module, "TILE_ROWS", 150)
     X = decaying(rng)
     projection, Y = fitted(X)

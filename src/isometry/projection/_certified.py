@@ -1,9 +1,8 @@
 """The projection that is fitted to the data and checked on it."""
 
-import math
 import warnings
 from collections.abc import Callable
-from itertools import count
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,27 +14,20 @@ from isometry._common.arrays import Matrix
 from isometry._common.estimators import estimator_rows
 from isometry._common.parameters import check_choice, check_fraction, check_integer, is_auto
 from isometry._common.seeds import RandomSource, as_seed
+from isometry.distortion._blocks import rows_for_pairs
 from isometry.distortion._certificate import Certificate
 from isometry.distortion._certify import MaxPairs, pairs_to_draw
 from isometry.distortion._comparison import TILE_ROWS, Comparison
 from isometry.distortion._points import Points
 from isometry.distortion._tally import RISK
-from isometry.maps import Hadamard, Map, SparseSign
-from isometry.maps._kinds import INDEPENDENT_KINDS, REAL_KINDS, default_kind
+from isometry.maps import Hadamard
+from isometry.maps._kinds import REAL_KINDS
 from isometry.projection._base import Projection
 from isometry.projection._dask import is_dask_array
-from isometry.projection._forecast import Forecast
-from isometry.projection._principal import Principal
 from isometry.projection._reducer import Reducer
-from isometry.projection._search import Reduction, TailSearch
+from isometry.projection._strategy import Strategy
 
-# Rows that the choice never saw fare a little worse, so it aims at this share of eps.
-_SAMPLE_MARGIN = 0.93
-# Up to this many inputs for each output, a dense kind needs fewer outputs and costs little more.
-_SPARSE_WIDTH = 16
 _HEAD_ROWS = 10_000
-# One collision between two one-hot rows costs 1 / nonzeros, and this many should be harmless.
-_HARMLESS_COLLISIONS = 8
 
 
 class CertifiedProjection(Projection):
@@ -138,119 +130,87 @@ class CertifiedProjection(Projection):
 
     def _fit(self, X: Any) -> Matrix:
         self._forget()
-        eps = check_fraction("eps", self.eps)
-        check_choice("kind", self.kind, ["auto", *REAL_KINDS])
         if is_dask_array(X):
             raise ValueError(
                 "CertifiedProjection fits on rows in memory, not on a Dask array. Fit it on a "
                 "computed sample of the rows, then transform the whole array."
             )
         rows = estimator_rows(self, X, reset=True, min_rows=2, to_float=False, finite=False)
-        if not is_auto(self.n_principal):
-            check_integer("n_principal", self.n_principal, 0, min(rows.shape[0] - 1, rows.shape[1]))
-        n_drawn = pairs_to_draw(rows, self.max_pairs)
-        seed = as_seed(self.random_state)
-        rng = np.random.default_rng(seed)
-        everything = Points(rows, keep=True)
-
-        if n_drawn is None:
-            reduction = self._choose(everything, everything, eps, seed, rng)
-        else:
-            reduction = self._choose_on_a_sample(everything, n_drawn, seed, rng)
-        if reduction is None:
-            warnings.warn(
-                f"No fewer than the {rows.shape[1]:,} columns kept these rows within eps={eps:g}, "
-                f"so they pass through unchanged. {self._remedy(everything, n_drawn, rng)}",
-                DataDimensionalityWarning,
-                stacklevel=3,
-            )
-            reduction = self._certified(Reducer(rows.shape[1]), everything, n_drawn, rng, RISK)
-        self._adopt(reduction.reducer, seed)
-        self.certificate_ = reduction.certificate
-        return reduction.output
-
-    def _choose(
-        self, source: Points, trial: Points, eps: float, seed: int, rng: np.random.Generator
-    ) -> Reduction | None:
-        """Take the head from `source`, and the shortest tail that keeps all pairs of `trial`."""
-        pilot = trial
-        if len(trial) > TILE_ROWS:
-            pilot = trial.some(np.sort(rng.permutation(len(trial))[:TILE_ROWS]))
-        forecast = Forecast(pilot, len(trial), eps, self.kind not in INDEPENDENT_KINDS)
-        if is_auto(self.n_principal):
-            principal, split = forecast.best(source, rng)
-        else:
-            wanted = min(int(self.n_principal), *source.compact[0].shape)
-            principal = Principal(source, pilot, wanted, rng) if wanted else None
-            split = forecast.split(
-                principal, 0 if principal is None else principal.coordinates.shape[1]
-            )
-        head = None if principal is None else principal.head(split.head)
-        return TailSearch(trial, head, self._tail_maker(trial.rows, seed), eps).shortest(split.tail)
-
-    def _choose_on_a_sample(
-        self, everything: Points, n_drawn: int, seed: int, rng: np.random.Generator
-    ) -> Reduction | None:
-        n, d = everything.rows.shape
-        order, n_trial = rng.permutation(n), max(2, min(n // 2, TILE_ROWS))
-        # The head is judged on rows that it was not fitted to, as most rows are.
-        source = everything.some(np.sort(order[n_trial : n_trial + _HEAD_ROWS]))
-        trial = everything.some(np.sort(order[:n_trial]))
-        chosen = self._choose(source, trial, _SAMPLE_MARGIN * self.eps, seed, rng)
-        reducer = Reducer(d) if chosen is None else chosen.reducer
-        for attempt in count(1):
-            if reducer.n_components >= d:
-                break
-            # Halving the risk at each attempt keeps the bound true whichever one passes.
-            reduction = self._certified(reducer, everything, n_drawn, rng, RISK / 2**attempt)
-            if reduction.certificate.holds:
-                return reduction
-            length = reducer.n_components - reducer.n_principal
-            growth = min(reduction.certificate.distortion / (_SAMPLE_MARGIN * self.eps), 1.4) ** 2
-            length = max(math.ceil(growth * length), length + math.ceil(reducer.n_components / 20))
-            if reducer.n_principal + length >= d:
-                break
-            reducer = Reducer(d, reducer.head, self._tail_maker(everything.rows, seed)(length))
-        return None
-
-    def _certified(
-        self,
-        reducer: Reducer,
-        rows: Points,
-        n_drawn: int | None,
-        rng: np.random.Generator,
-        risk: float,
-    ) -> Reduction:
-        output = reducer.apply(rows.rows)
-        comparison = Comparison(rows, Points(output))
-        if n_drawn is None:
-            return Reduction(reducer, output, comparison.over_all_pairs(self.eps))
-        return Reduction(reducer, output, comparison.over_a_sample(self.eps, n_drawn, rng, risk))
-
-    def _remedy(self, rows: Points, n_drawn: int | None, rng: np.random.Generator) -> str:
-        """Say what would let the rows be reduced."""
-        if sparse.issparse(rows.rows):
-            return "Raise eps."
-        # A rotation loses nothing, so only rounding can make it fail.
-        d = rows.rows.shape[1]
-        rotation = self._certified(Reducer(d, tail=Hadamard((d, d))), rows, n_drawn, rng, RISK)
-        if rotation.certificate.holds:
-            return "Raise eps."
-        return (
-            f"Rows {rotation.certificate.worst_pair} differ by less than {rotation.output.dtype} "
-            "output can keep: drop such near-duplicates, or subtract a large common offset."
+        n, d = rows.shape
+        strategy = self._strategy(n, d, is_sparse=sparse.issparse(rows))
+        rng = np.random.default_rng(strategy.seed)
+        check = _Check(
+            Points(rows, keep=True), strategy.eps, pairs_to_draw(rows, self.max_pairs), rng
         )
 
-    def _tail_maker(self, X: Matrix, seed: int) -> Callable[[int], Map]:
-        d = X.shape[1]
+        if check.n_drawn is not None:
+            n_trial = max(2, min(n // 2, TILE_ROWS))
+            sample = rows[rng.permutation(n)[: n_trial + _HEAD_ROWS]]
+            first = strategy.choose_for_others(sample, n_trial, rows_for_pairs(check.n_drawn), rng)
+            reducer, certificate = strategy.lengthen(first, check)
+            output = check.output
+        elif found := strategy.choose(check.rows, check.rows, strategy.eps, rng):
+            reducer, output, certificate = found
+        else:
+            reducer = Reducer(d)
+            certificate, output = check(reducer), check.output
+        self._accept(reducer, certificate, strategy.seed, check.remedy)
+        return output
 
-        def make(k: int) -> Map:
-            is_sparse = sparse.issparse(X) and d > _SPARSE_WIDTH * k
-            kind = default_kind(k, d, is_sparse=is_sparse) if is_auto(self.kind) else self.kind
-            if kind == SparseSign.kind:
-                return SparseSign(
-                    (k, d), seed, nonzeros=min(k, math.ceil(_HARMLESS_COLLISIONS / self.eps))
-                )
-            return REAL_KINDS[kind]((k, d), seed)
+    def _strategy(self, n_rows: int, n_features: int, *, is_sparse: bool) -> Strategy:
+        most = min(n_rows - 1, n_features)
+        return Strategy(
+            check_fraction("eps", self.eps),
+            None
+            if is_auto(self.n_principal)
+            else check_integer("n_principal", self.n_principal, 0, most),
+            check_choice("kind", self.kind, ["auto", *REAL_KINDS]),
+            as_seed(self.random_state),
+            n_features,
+            is_sparse,
+        )
 
-        return make
+    def _accept(
+        self, reducer: Reducer, certificate: Certificate, seed: int, remedy: Callable[[], str]
+    ) -> None:
+        if reducer.kind == "identity":
+            warnings.warn(
+                f"No fewer than the {reducer.n_features:,} columns kept the rows within "
+                f"eps={self.eps:g}, so they pass through unchanged. {remedy()}",
+                DataDimensionalityWarning,
+                stacklevel=4,
+            )
+        self._adopt(reducer, seed)
+        self.certificate_ = certificate
+
+
+@dataclass
+class _Check:
+    """Certify reducers on `rows`, on all pairs or on `n_drawn` fresh ones; keep the last output."""
+
+    rows: Points
+    eps: float
+    n_drawn: int | None
+    rng: np.random.Generator
+    output: Matrix = None
+
+    def __call__(self, reducer: Reducer, risk: float = RISK) -> Certificate:
+        self.output = reducer.apply(self.rows.rows)
+        comparison = Comparison(self.rows, Points(self.output))
+        if self.n_drawn is None:
+            return comparison.over_all_pairs(self.eps)
+        return comparison.over_a_sample(self.eps, self.n_drawn, self.rng, risk)
+
+    def remedy(self) -> str:
+        """Say what would let the rows be reduced."""
+        d = self.rows.rows.shape[1]
+        if sparse.issparse(self.rows.rows):
+            return "Raise eps."
+        # A rotation loses nothing, so only rounding can make it fail.
+        rotation = self(Reducer(d, tail=Hadamard((d, d))))
+        if rotation.holds:
+            return "Raise eps."
+        return (
+            f"Rows {rotation.worst_pair} differ by less than {self.output.dtype} output can keep: "
+            "drop such near-duplicates, or subtract a large common offset."
+        )

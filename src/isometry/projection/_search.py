@@ -20,7 +20,7 @@ from isometry.projection._reducer import Head, Reducer
 
 # As a share of all outputs. It grows with the work spent, so a poor guess costs few attempts.
 _FIRST_STEP = 0.004
-_GROWTH_AFTER_SUSPECTS, _GROWTH_AFTER_ALL = 1.03, 1.2
+_GROWTH_AFTER_SUSPECTS, _GROWTH_AFTER_ALL = 1.03, 1.1
 _RETREAT = 0.8
 _SUSPECT_SHARE = 0.1
 _STRAIN = 0.6
