@@ -186,6 +186,7 @@ def test_anndata(store, layout):
     if not is_zarr:
         root.close()
     assert_complete(read(store, labels="kind"))
+    assert read(store, ids="last").ids.tolist() == X[:, -1].tolist()
     assert read(store, key="obsm.X_pca").ids.tolist() == IDS
     assert_array_equal(sparse.vstack(list(open_dataset(store).X.blocks(3))).toarray(), X)
 
