@@ -60,3 +60,13 @@ def test_every_node_can_be_its_own_cluster():
 def test_a_graph_must_be_square():
     with pytest.raises(ValueError, match="square"):
         cut_graph(np.ones((2, 3)), 2)
+
+
+@pytest.mark.parametrize("faint", [1e-30, 1e-14, 1e-8, 1e-6])
+def test_pieces_joined_by_faint_links_are_all_found(faint):
+    chain = abs(np.subtract.outer(np.arange(70), np.arange(70))) < 4
+    graph = linalg.block_diag(*[chain] * 4) + faint
+    assert_array_equal(cut_graph(graph, 4), np.repeat(np.arange(4), 70))
+    walk = graph / np.sqrt(np.outer(graph.sum(axis=0), graph.sum(axis=0)))
+    expected = 1 - np.linalg.eigvalsh(walk)[::-1][:5]
+    assert_allclose(lowest_modes(sparse.csr_array(graph), 5).values, expected, atol=1e-6)

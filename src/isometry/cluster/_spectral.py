@@ -1,13 +1,14 @@
 """The spectral step: from a graph to labels."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import ArpackNoConvergence, eigsh
+from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator, eigsh
 
 from isometry._common.arrays import Array, Matrix, as_matrix
 from isometry._common.parameters import check_integer
@@ -15,6 +16,8 @@ from isometry.geometry._fit import unit_rows
 
 _DENSE_NODES = 250
 _LANCZOS_RESTARTS = 300
+_LANCZOS_TOL = 1e-6
+_FAINT = 1e-4
 _LLOYD_STEPS = 50
 _PROBE_ROWS = 32
 
@@ -55,7 +58,7 @@ def cut_graph(graph: Any, n_clusters: int) -> Array:
     """
     graph = as_graph(graph)
     n_clusters = check_integer("n_clusters", n_clusters, 1, graph.shape[0])
-    spectrum = lowest_modes(graph, n_clusters)
+    spectrum = lowest_modes(graph, n_clusters, thorough=True)
     warn_if_in_pieces(spectrum.n_pieces, n_clusters)
     return labels_from(spectrum, n_clusters)
 
@@ -87,8 +90,11 @@ def warn_if_in_pieces(n_pieces: int, n_clusters: int) -> None:
         )
 
 
-def lowest_modes(graph: Matrix, count: int) -> Spectrum:
-    """Find up to `count` eigenpairs; none if the graph has that many pieces, as all would be 0."""
+def lowest_modes(graph: Matrix, count: int, *, thorough: bool = False) -> Spectrum:
+    """Find up to `count` eigenpairs; none if the graph has that many pieces, as all would be 0.
+
+    `thorough` always searches again for copies of eigenvalues, which symmetries of a graph cause.
+    """
     n_pieces, pieces = connected_components(graph, directed=False)
     if n_pieces >= count:
         return Spectrum(graph, pieces, n_pieces, np.zeros(count), np.empty((len(pieces), 0)))
@@ -97,7 +103,7 @@ def lowest_modes(graph: Matrix, count: int) -> Spectrum:
     for piece in range(n_pieces):
         nodes = np.flatnonzero(pieces == piece)
         part = graph if n_pieces == 1 else graph[nodes][:, nodes]
-        values, vectors = _connected_modes(part, min(len(nodes), count - n_pieces + 1))
+        values, vectors = _connected_modes(part, min(len(nodes), count - n_pieces + 1), thorough)
         modes += [(value, nodes, vector) for value, vector in zip(values, vectors.T, strict=True)]
     modes = sorted(modes, key=lambda mode: mode[0])[:count]
     vectors = np.zeros((len(pieces), len(modes)))
@@ -132,28 +138,52 @@ def in_order(labels: Array) -> Array:
     return np.asarray(np.argsort(np.argsort(first))[inverse])
 
 
-def _connected_modes(graph: Matrix, count: int) -> tuple[Array, Array]:
+def _connected_modes(graph: Matrix, count: int, thorough: bool) -> tuple[Array, Array]:
     n = graph.shape[0]
     if n == 1:
         return np.zeros(1), np.ones((1, 1))
-    scale = sparse.diags_array(graph.sum(axis=1) ** -0.5)
+    degrees = graph.sum(axis=1)
+    scale = sparse.diags_array(degrees**-0.5)
     walk = scale @ graph @ scale
     if n <= max(_DENSE_NODES, 4 * count):
         values, vectors = np.linalg.eigh(walk.toarray())
     else:
-        start = np.random.default_rng(0).standard_normal(n)
         try:
-            width = 2 * count + 24
-            values, vectors = eigsh(
-                walk, count, which="LA", v0=start, ncv=width, tol=1e-6, maxiter=_LANCZOS_RESTARTS
-            )
+            values, vectors = _top_modes(walk, np.sqrt(degrees / degrees.sum()), count, thorough)
         except ArpackNoConvergence:
             # Long chains have crowded eigenvalues, but also sparse factors.
+            start = np.random.default_rng(0).standard_normal(n)
             values, vectors = eigsh(walk.tocsc(), count, sigma=1 + 1e-9, v0=start)
     order = np.argsort(-values)[:count]
     lowest = np.maximum(1 - values[order], np.finfo(float).tiny)
     lowest[0] = 0
     return lowest, vectors[:, order]
+
+
+def _top_modes(walk: Matrix, steady: Array, count: int, thorough: bool) -> tuple[Array, Array]:
+    """Return at least the `count` largest eigenpairs; `steady` is known to be the first vector."""
+    generator = np.random.default_rng(0)
+
+    def lanczos(operator: Any, wanted: int) -> tuple[Array, Array]:
+        start = generator.standard_normal(len(steady))
+        settings = {"ncv": 2 * count + 24, "tol": _LANCZOS_TOL, "maxiter": _LANCZOS_RESTARTS}
+        values, vectors = eigsh(operator, wanted, which="LA", v0=start, **settings)
+        return values, vectors
+
+    values, vectors = lanczos(walk, count)
+    # Lanczos misses copies of an eigenvalue, and pieces joined by faint links all but repeat 1.
+    # Then it finds a second value near 1, or a first vector that is a mixture.
+    faint = np.count_nonzero(values > 1 - _FAINT) > 1
+    if not (thorough or faint or np.linalg.norm(steady @ vectors) < 1 - _LANCZOS_TOL):
+        return values, vectors
+    with suppress(ArpackNoConvergence):
+        for _ in range(count):
+            found = aslinearoperator(vectors)
+            value, vector = lanczos(aslinearoperator(walk) - 2 * (found @ found.T), 1)
+            if value[0] <= np.sort(values)[-count] + _LANCZOS_TOL:
+                break
+            values, vectors = np.append(values, value), np.hstack([vectors, vector])
+    return values, vectors
 
 
 def _merge_pieces(pieces: Array, n_clusters: int, directions: Array | None) -> Array:
