@@ -37,3 +37,10 @@ def test_labels_are_needed(cli):
     outcome = cli("angles", "plain.npy")
     assert outcome.status == 2
     assert "--labels" in outcome.err
+
+
+def test_a_missing_label_is_named(cli):
+    np.savez("some.npz", X=np.eye(3), y=[0, np.nan, 1])
+    outcome = cli("angles", "some.npz", "--key", "X", "--labels", "y")
+    assert outcome.status == 2
+    assert "NaN at row 1" in outcome.err

@@ -62,3 +62,10 @@ def test_bad_requests_give_status_2(cli, truth, flags, message):
     outcome = cli("cluster", "rows.npy", *flags)
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_only_labelled_rows_are_scored(cli, truth):
+    np.savez("some.npz", X=np.load("rows.npy"), y=np.where(np.arange(90) < 5, np.nan, truth))
+    outcome = cli("cluster", "some.npz", "--key", "X", "--labels", "y", "-o", "out.csv")
+    assert "0.0% of the 85 labelled rows" in outcome.out
+    assert len(pd.read_csv("out.csv")) == 90

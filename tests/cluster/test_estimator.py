@@ -239,3 +239,34 @@ def test_methods_that_need_square_memory_refuse_beforehand(method):
 def test_bad_input_is_refused(X, options, message):
     with pytest.raises(ValueError, match=message):
         fit(X, **options)
+
+
+def test_many_clean_subspaces_in_one_dense_graph():
+    X, truth = make_subspaces(300, 60, n_clusters=10, dimension=3, rng=0)
+    labels = SubspaceClustering(10, method="shape_interaction").fit_predict(X)
+    assert clustering_error(truth, labels) == 0
+
+
+@pytest.mark.parametrize(("dtype", "sketch_size"), [(np.float64, None), (np.float32, 40)])
+@pytest.mark.parametrize("method", ["ssc", "ensc", "omp"])
+def test_multiples_of_a_row_do_no_harm(method, dtype, sketch_size):
+    X, _ = make_subspaces(45, 300, dimension=3, noise=0.02, rng=0)
+    model = SubspaceClustering(3, method=method, sketch_size=sketch_size, random_state=0)
+    alone = model.fit_predict(X.astype(dtype))
+    model.fit(np.vstack([X, 3.7 * X, -0.3 * X]).astype(dtype))
+    assert_array_equal(model.labels_, np.tile(alone, 3))
+    assert (model.coefficients_[45, 0], model.coefficients_[90, 0]) == (1, -1)
+    assert model.affinity_matrix_[90, 0] == 1
+
+
+def test_a_line_of_many_rows_stays_a_cluster(rng):
+    planes, truth = make_subspaces(80, 20, n_clusters=2, dimension=2, rng=0)
+    X = np.vstack([planes, np.outer(rng.standard_normal(30), rng.standard_normal(20))])
+    model = SubspaceClustering().fit(X)
+    assert clustering_error([*truth, *[2] * 30], model.labels_) == 0
+
+
+@pytest.mark.parametrize("options", [{"affine": "no"}, {"method": cluster.SSC(sparse_errors="no")}])
+def test_switches_must_be_true_or_false(options):
+    with pytest.raises(ValueError, match="must be True or False, got 'no'"):
+        SubspaceClustering(2, **options).fit(np.eye(5))

@@ -1,6 +1,7 @@
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -35,3 +36,9 @@ def test_connectivity_is_that_of_the_worst_class():
 def test_bad_labels_are_refused(labels, message):
     with pytest.raises(ValueError, match=message):
         clustering_error([0, 1], labels)
+
+
+@pytest.mark.parametrize("labels", [["a", None], ["a", np.nan], pd.array(["a", None], "string")])
+def test_a_missing_text_label_is_not_a_class(labels):
+    with pytest.raises(ValueError, match="NaN at row 1"):
+        clustering_error(labels, [0, 1])

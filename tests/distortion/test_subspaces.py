@@ -44,3 +44,15 @@ def test_mismatched_input_is_refused():
         certify_subspaces([[1, 0], [0, 1]], [[1, 0]])
     with pytest.raises(ValueError, match="The map takes 3 dimensions"):
         certify_subspaces([[1, 0], [0, 1]], np.eye(3))
+
+
+def test_a_skewed_basis_of_the_same_subspace_is_a_duplicate(rng):
+    A = rng.standard_normal((50, 2))
+    certificate = certify_subspaces([A, A @ [[1, 1], [1, 1.001]]], rng.standard_normal((30, 50)))
+    assert (certificate.n_duplicates, certificate.distortion) == (1, 0)
+
+
+@pytest.mark.parametrize("after", [None, {"a": np.eye(2)}])
+def test_what_is_neither_a_list_nor_a_map_is_refused(after):
+    with pytest.raises(ValueError, match="after must be a list"):
+        certify_subspaces([[1, 0], [0, 1]], after)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -29,3 +30,8 @@ def test_a_given_dimension_gives_the_top_singular_vectors(shape, form, rng):
     A = rng.normal(size=shape) + 1j * rng.normal(size=shape)
     U = np.linalg.svd(A / np.linalg.norm(A, axis=0))[0][:, :3]
     assert_allclose(abs(U.conj().T @ fit_subspace(form(A), 3)), np.eye(3), atol=1e-10)
+
+
+@pytest.mark.parametrize("vector", [pd.Series([3, 4], dtype="Int64"), sparse.coo_array([3, 4])])
+def test_a_vector_of_any_form_is_one_column(vector):
+    assert_allclose(abs(fit_subspace(vector)), [[0.6], [0.8]])

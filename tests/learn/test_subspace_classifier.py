@@ -55,3 +55,16 @@ def test_faces_are_recognised_from_256_dimensions(data, rng):
         model.fit(faces.X[train], faces.labels[train]).score(faces.X[test], faces.labels[test])
         > 0.935
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "labels", "message"),
+    [
+        ({}, ["a", None, "b"], "NaN at row 1"),
+        ({"affine": "no"}, [0, 0, 1], "True or False"),
+        ({"affine": True, "dimension": 1}, [0, 0, 1], "from 0 to 0"),
+    ],
+)
+def test_requests_without_a_meaning_are_refused(options, labels, message):
+    with pytest.raises(ValueError, match=message):
+        SubspaceClassifier(**options).fit([[1], [2], [9]], labels)

@@ -27,3 +27,8 @@ def test_limits_are_stated():
     assert not plan.gaussian_width(3, 0.1, n_features=500).reduces
     with pytest.raises(ValueError, match="promise nothing"):
         plan.gaussian_width(3, n_components=20)
+
+
+def test_the_eps_that_a_size_buys_plans_that_size():
+    for k in range(300, 400):
+        assert plan.gaussian_width(3, plan.gaussian_width(3, n_components=k).eps).n_components == k

@@ -56,3 +56,8 @@ def test_a_plan_never_goes_upwards():
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         plan.subspaces(5, 4, **options)
+
+
+def test_a_measured_distance_may_overshoot_by_rounding():
+    exact, measured = (plan.subspaces(3, 4, 0.1, min_distance=d) for d in (2, 2 + 1e-15))
+    assert measured.n_components == exact.n_components

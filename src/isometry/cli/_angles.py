@@ -85,9 +85,11 @@ def _group_bases(data: "Dataset", dimension: int | str) -> tuple[Any, list[Any]]
 
     from isometry._common.arrays import drop_empty_columns
     from isometry.geometry import fit_subspace
+    from isometry.geometry._checks import check_labelled
 
     if data.labels is None:
         raise ValueError("The input has no labels to group its rows by. Name them with --labels.")
+    check_labelled(data.labels, "The label column")
     names = np.unique(data.labels)
     if not 2 <= len(names) <= _MOST_GROUPS:
         raise ValueError(

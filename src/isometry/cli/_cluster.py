@@ -139,17 +139,24 @@ def _outcome(model: "SubspaceClustering", method: str) -> Details:
 
 
 def _scores(model: "SubspaceClustering", labels: Any) -> Details:
-    from isometry.cluster import clustering_error, connectivity, false_connections
+    import numpy as np
 
-    if labels is None:
+    from isometry.cluster import clustering_error, connectivity, false_connections
+    from isometry.geometry._checks import unlabelled
+
+    if labels is None or not len(known := np.flatnonzero(~unlabelled(labels))):
         return [], {}
-    error = clustering_error(labels, model.labels_)
-    lines = [("Error", f"{error:.1%} of rows, against the labels")]
+    rows = "rows" if len(known) == len(labels) else f"the {len(known):,} labelled rows"
+    labels = labels[known]
+    error = clustering_error(labels, model.labels_[known])
+    lines = [("Error", f"{error:.1%} of {rows}, against the labels")]
     figures = {"clustering_error": error, "false_connections": None, "connectivity": None}
     if (graph := model.affinity_matrix_) is not None:
+        graph = graph[known][:, known]
         false, held = false_connections(labels, graph), connectivity(labels, graph)
         lines.append(("False connections", f"{false:.1%} of the graph's weight"))
-        lines.append(("Connectivity", f"{held:.3g} in the worst class (0: it falls apart)"))
+        if not np.isnan(held):
+            lines.append(("Connectivity", f"{held:.3g} in the worst class (0: it falls apart)"))
         figures |= {"false_connections": false, "connectivity": held}
     return lines, figures
 

@@ -31,6 +31,7 @@ from isometry.cluster._shape_interaction import ShapeInteraction
 from isometry.cluster._spectral import warn_if_in_pieces
 from isometry.cluster._ssc import SSC
 from isometry.cluster._tsc import TSC
+from isometry.geometry._checks import check_flag
 from isometry.geometry._flats import distances_to, nearest_flat
 from isometry.geometry._small_copy import SmallCopy, chosen_size
 
@@ -139,6 +140,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         self
         """
         method = self._configured_method()
+        check_flag("affine", self.affine)
         X = estimator_rows(self, X, reset=True, to_float=False, finite=False)
         n_clusters = self._checked_count(X.shape[0])
         method._check_size(X.shape[0])
@@ -147,7 +149,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         size = chosen_size(None if as_they_are else self.sketch_size, n_clusters or 1, X.shape[1])
         copy, compressed = SmallCopy.fit(X, size, self.affine, seed)
         rows = copy.scale(compressed)
-        source = representatives(compressed)
+        source = representatives(compressed, None if self.affine else rows)
         distinct = self._distinct_rows(rows, source)
 
         generator = np.random.default_rng(seed)
@@ -164,7 +166,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         self.method_ = method.set_params(**partition.settings)
         self.sketch_, self.sketch_size_, self._copy = copy.map, size, copy
         self.converged_, self.n_iter_ = partition.converged, partition.n_iter
-        self._keep_links(partition, distinct, source)
+        self._keep_links(partition, distinct, source, rows)
         self._fit_subspaces(X, compressed, rows, distinct, partition)
         self.outlier_scores_ = distances_to(self._flats, rows).min(axis=1)
         return self
@@ -243,13 +245,15 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
             )
         return np.flatnonzero(usable & (source == np.arange(len(rows))))
 
-    def _keep_links(self, partition: Partition, distinct: Array, source: Array) -> None:
+    def _keep_links(
+        self, partition: Partition, distinct: Array, source: Array, rows: Array
+    ) -> None:
         self.affinity_matrix_ = self.coefficients_ = None
         if partition.graph is not None:
-            graph = over_all_rows(partition.graph, distinct, source)
+            graph = abs(over_all_rows(partition.graph, distinct, source, rows))
             self.affinity_matrix_ = graph.maximum(graph.T)
         if partition.coefficients is not None:
-            self.coefficients_ = over_all_rows(partition.coefficients, distinct, source)
+            self.coefficients_ = over_all_rows(partition.coefficients, distinct, source, rows)
 
     def _fit_subspaces(
         self, X: Matrix, compressed: Array, rows: Array, distinct: Array, partition: Partition
@@ -272,7 +276,7 @@ def _partition(method: Method, problem: Problem) -> Partition:
     if n < problem.n_clusters:
         warnings.warn(
             f"There are only {n} distinct rows to cluster, so there are {n} clusters and not "
-            f"{problem.n_clusters}.",
+            f"{problem.n_clusters}." + " Multiples of a row count as one." * (not problem.affine),
             ConvergenceWarning,
             stacklevel=3,
         )

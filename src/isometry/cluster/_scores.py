@@ -9,6 +9,7 @@ from scipy import optimize, sparse
 from isometry._common.arrays import Array, Matrix
 from isometry._common.memory import require_memory
 from isometry.cluster._spectral import as_graph, lowest_modes
+from isometry.geometry._checks import check_labelled
 
 
 def clustering_error(labels_true: ArrayLike, labels_pred: ArrayLike) -> float:
@@ -102,12 +103,11 @@ def _without_loops(graph: Any) -> Matrix:
 
 
 def _numbered(labels: ArrayLike, name: str, n_rows: int | None = None) -> Array:
-    labels = np.asarray(labels)
-    if labels.ndim != 1 or len(labels) == 0 or n_rows not in (None, len(labels)):
+    array = np.asarray(labels)
+    if array.ndim != 1 or len(array) == 0 or n_rows not in (None, len(array)):
         rows = "each row" if n_rows is None else f"each of {n_rows} rows"
-        raise ValueError(f"{name} must list one label for {rows}, got shape {labels.shape}.")
-    if (missing := labels != labels).any():
-        raise ValueError(f"{name} contains NaN at row {missing.argmax()}. Drop unlabelled rows.")
-    return np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)[
-        1
-    ]
+        raise ValueError(f"{name} must list one label for {rows}, got shape {array.shape}.")
+    # In a list of text, NumPy would turn NaN into the word "nan".
+    check_labelled(np.array(labels, object) if isinstance(labels, list | tuple) else array, name)
+    comparable = array.astype(str) if array.dtype == object else array
+    return np.unique(comparable, return_inverse=True)[1]

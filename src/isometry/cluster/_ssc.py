@@ -6,6 +6,7 @@ from isometry.cluster._active_set import lasso_links
 from isometry.cluster._method import GraphMethod
 from isometry.cluster._problem import Links, Problem
 from isometry.cluster._sparse_errors import sparse_error_links
+from isometry.geometry._checks import check_flag
 
 
 class SSC(GraphMethod):
@@ -51,7 +52,7 @@ class SSC(GraphMethod):
         return not self.sparse_errors
 
     def _propose(self, problem: Problem) -> Iterator[Links]:
-        if self.sparse_errors:
+        if check_flag("sparse_errors", self.sparse_errors):
             yield from sparse_error_links(problem, self.penalty, self.max_iter, self.tol)
         else:
             yield from lasso_links(problem, self.penalty, 1.0, self.max_iter, largest=0.1)

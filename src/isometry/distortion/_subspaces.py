@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from isometry._common.arrays import Array
 from isometry._common.parameters import check_fraction
-from isometry.geometry._bases import listed_bases, result_dtype
+from isometry.geometry._bases import as_columns, listed_bases, result_dtype, unit_columns
 from isometry.geometry._tables import distances_among
 
 
@@ -88,9 +88,10 @@ def certify_subspaces(
     table_before, table_after = distances_among(U), distances_among(V)
     pairs = np.triu_indices(len(U), 1)
     old, new = table_before[pairs], table_after[pairs]
-    rounding = 16 * np.finfo(result_dtype(*given)).eps * max(basis.shape[1] for basis in U) ** 0.5
+    blur = _rounding(given, U)
+    rounding = np.maximum(blur[pairs[0]], blur[pairs[1]])
     # A map may magnify the rounding that separates two copies, but not by this much.
-    duplicate = (old <= rounding) & (new <= max(np.sqrt(rounding), 1e-5))
+    duplicate = (old <= rounding) & (new <= np.maximum(np.sqrt(rounding), 1e-5))
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.where(duplicate, 1.0, np.where(old <= rounding, np.inf, (new / old) ** 2))
     worst = int(np.argmax(np.where(duplicate, -1, np.abs(ratios - 1))))
@@ -107,6 +108,19 @@ def certify_subspaces(
         holds=None if eps is None else distortion <= eps,
         distances_before=table_before,
         distances_after=table_after,
+    )
+
+
+def _rounding(given: Any, bases: list[Array]) -> Array:
+    """Return how far rounding may have moved each subspace: more, if its columns are skewed."""
+    eps = float(np.finfo(result_dtype(*given)).eps)
+    conditions = [
+        np.linalg.cond(U.conj().T @ unit_columns(as_columns(A, "before"))) if U.size else 1
+        for A, U in zip(given, bases, strict=True)
+    ]
+    # The cap keeps subspaces that plainly differ from ever passing as copies.
+    return np.asarray(
+        16 * eps * max(U.shape[1] for U in bases) ** 0.5 * np.minimum(conditions, eps**-0.25)
     )
 
 

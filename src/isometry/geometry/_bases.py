@@ -1,6 +1,6 @@
 """Orthonormal bases of column spaces, on which every measure of subspaces rests."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,11 @@ def listed_bases(matrices: Iterable[ArrayLike], name: str = "bases") -> list[Arr
         raise ValueError(
             f"{name} must be a list with one matrix for each subspace, got one matrix."
         )
+    if isinstance(matrices, Mapping) or not isinstance(matrices, Iterable):
+        raise ValueError(
+            f"{name} must be a list with one matrix for each subspace, "
+            f"got a {type(matrices).__name__}."
+        )
     bases = orthonormal_bases({f"{name}[{number}]": A for number, A in enumerate(matrices)})
     if not bases:
         raise ValueError(f"{name} is empty. Pass one matrix for each subspace.")
@@ -75,5 +80,5 @@ def listed_bases(matrices: Iterable[ArrayLike], name: str = "bases") -> list[Arr
 
 def result_dtype(*matrices: Any) -> np.dtype[Any]:
     """Return the type in which results about these matrices are given."""
-    types = [A.dtype if hasattr(A, "dtype") else np.asarray(A).dtype for A in matrices]
+    types = [A.dtype if sparse.issparse(A) else np.asarray(A).dtype for A in matrices]
     return np.result_type(*(float_dtype(dtype) for dtype in types))

@@ -26,8 +26,9 @@ def fit_subspace(A: ArrayLike, dimension: int | str = "auto") -> Array:
     A : array_like or sparse matrix of shape (d, p)
         Real or complex vectors, one in each column.
     dimension : int or "auto", default="auto"
-        The most directions to keep; directions that `A` lacks are never made up. ``"auto"`` keeps
-        those that stand out from the noise.
+        The most directions to keep. Those that `A` lacks, or holds below 1e-5 of the strongest,
+        are left out. ``"auto"`` keeps those that stand out from the noise, and at least one; it
+        needs clearly more columns than directions to tell them apart.
 
     Returns
     -------
@@ -50,7 +51,7 @@ def fit_subspace(A: ArrayLike, dimension: int | str = "auto") -> Array:
 
 
 def _sparse_unit_columns(A: Matrix) -> Matrix:
-    A = as_matrix(A, "A", allow_complex=True)
+    A = as_matrix(A.reshape((-1, 1)) if A.ndim == 1 else A, "A", allow_complex=True)
     A = A.astype(np.result_type(A.dtype, np.float64))
     peaks = abs(A).max(axis=0).toarray().ravel()
     A = A[:, peaks > 0] @ sparse.diags_array(1 / peaks[peaks > 0])

@@ -12,6 +12,7 @@ from isometry._common.arrays import Array, check_finite
 from isometry._common.estimators import estimator_rows
 from isometry._common.parameters import check_integer, is_auto
 from isometry._common.seeds import RandomSource, as_seed
+from isometry.geometry._checks import check_flag, check_labelled
 from isometry.geometry._flats import distances_to, fit_flat
 from isometry.geometry._small_copy import SmallCopy, chosen_size
 
@@ -86,9 +87,11 @@ class SubspaceClassifier(ClassifierMixin, BaseEstimator):
         -------
         self
         """
+        check_flag("affine", self.affine)
         X = estimator_rows(self, X, reset=True, to_float=False, finite=False)
         y = column_or_1d(y, warn=True)
         check_finite(y, "y")
+        check_labelled(y, "y")
         check_consistent_length(X, y)
         check_classification_targets(y)
         classes, numbers = np.unique(y, return_inverse=True)
@@ -96,7 +99,8 @@ class SubspaceClassifier(ClassifierMixin, BaseEstimator):
         size = chosen_size(self.sketch_size, len(classes), X.shape[1])
         copy, compressed = SmallCopy.fit(X, size, self.affine, seed)
         rows = copy.scale(compressed)
-        least, most = 0 if self.affine else 1, max(1, size - 1)
+        least = 0 if self.affine else 1
+        most = max(least, size - 1)
         if is_auto(self.dimension):
             errors = _held_out_errors(rows, numbers, min(most, _LARGEST_TRIED), self.affine, seed)
             # Among equally good dimensions, the middle one is furthest from both kinds of failure.

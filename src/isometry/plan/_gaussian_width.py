@@ -57,7 +57,8 @@ def gaussian_width(
     if eps is None:
         k = check_integer("n_components", n_components)
         error = reach / _mean_length(k)
-        eps = error * (2 + error) if k < limit else 0.0
+        # Rounded up, so that planning for this eps gives the same number of dimensions.
+        eps = error * (2 + error) * (1 + 1e-11) if k < limit else 0.0
         if eps >= 1:
             raise ValueError(
                 f"{k} dimensions promise nothing for a set of width {width:g}. "

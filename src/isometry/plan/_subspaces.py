@@ -70,7 +70,8 @@ def subspaces(
     r = check_integer("dimension", dimension, 1, 10**9)
     delta = check_fraction("delta", delta)
     limit = math.inf if n_features is None else check_integer("n_features", n_features, r)
-    if check_positive("min_distance", min_distance, allow_zero=True) > math.sqrt(r):
+    # A measured distance may overshoot its range by rounding.
+    if check_positive("min_distance", min_distance, allow_zero=True) > math.sqrt(r) * (1 + 1e-6):
         raise ValueError(
             f"min_distance must be at most {math.sqrt(r):.4g}, the distance between orthogonal "
             f"subspaces of dimension {r}, got {min_distance!r}."
