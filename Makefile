@@ -10,6 +10,10 @@ NATIVE := CMakeLists.txt $(wildcard native/*.* native/kernels/*.*)
 demo: $(VENV)/.built
 	$(BIN)/isometry demo
 
+# The workers share the cores, so a BLAS or OpenMP pool in each would only spin.
+test test-minimum: export OPENBLAS_NUM_THREADS = 1
+test test-minimum: export OMP_WAIT_POLICY = passive
+
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4
 

@@ -63,7 +63,7 @@ def flattening(ax, n, d, rng):
 
 
 def main(quick=False):
-    n, d = (100, 2048) if quick else (1000, 8192)
+    n, d = (60, 8192) if quick else (1000, 8192)
     rng = np.random.default_rng(0)
     figure, axes = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")
     return figure, {
