@@ -22,10 +22,10 @@ def best_of(work, repeats=5):
     return min(times)
 
 
-def best_of_each(jobs, repeats=5):
-    """Time the jobs in turn, round after round, so that a busy spell slows them all alike."""
-    rounds = [[best_of(job, 1) for job in jobs] for _ in range(repeats)]
-    return [min(times) for times in zip(*rounds, strict=True)]
+def best_of_each(jobs, rounds=1):
+    """Time each job as `best_of` does. More rounds let a busy spell slow them all alike."""
+    times = [[best_of(job) for job in jobs] for _ in range(rounds)]
+    return [min(of_job) for of_job in zip(*times, strict=True)]
 
 
 def peak_memory(code):

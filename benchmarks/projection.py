@@ -209,7 +209,7 @@ def overheads():
         ours(1024, random_rows(16_384, 10_000).T),
         on_one_thread,
     ]
-    plain, odd, fortran, single = harness.best_of_each([default, *others], 15)
+    plain, odd, fortran, single = harness.best_of_each([default, *others], rounds=3)
     starts = [
         command(sys.executable, "-c", "import numpy"),
         command(program, "--help"),

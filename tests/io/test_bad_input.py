@@ -106,7 +106,8 @@ def test_matlab_sparse_indices_out_of_range_are_refused():
     scipy.io.savemat("a.mat", {"A": sparse.csc_array(([1.0], ([77], [1])), shape=(99, 2))})
     content = Path("a.mat").read_bytes()
     Path("a.mat").write_bytes(content.replace(b"\x4d\0\0\0", b"\xff\xff\0\0"))
-    with pytest.raises(ValueError, match="out of range"):
+    # Some releases of SciPy notice first, in their own words.
+    with pytest.raises(ValueError, match=r"out of range|index 65535 exceeds"):
         read("a.mat")
 
 

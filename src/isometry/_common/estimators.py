@@ -29,7 +29,10 @@ def estimator_rows(
             f"Found array with 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
         )
     named = X if hasattr(X, "columns") else rows
-    validate_data(estimator, named, reset=reset, skip_check_array=True)
+    # With no names on either side only the width can differ, and asking costs more than one row.
+    is_plain = not reset and named is rows and not hasattr(estimator, "feature_names_in_")
+    if not (is_plain and rows.shape[1] == getattr(estimator, "n_features_in_", None)):
+        validate_data(estimator, named, reset=reset, skip_check_array=True)
     if finite:
         check_finite(rows)
     return rows

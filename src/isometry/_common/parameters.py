@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection
 from numbers import Integral, Real
 
+import numpy as np
+
 
 def check_integer(name: str, value: object, minimum: int = 1, maximum: int | None = None) -> int:
     """Return `value` as an int if it is a whole number within the bounds."""
@@ -38,6 +40,13 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}.")
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return `value` as a bool if it is one."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise ValueError(f"{name} must be True or False, got {value!r}.")
 
 
 def is_auto(value: object) -> bool:

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from isometry._common.arrays import Array, Matrix
 from isometry._common.estimators import estimator_rows
-from isometry._common.parameters import check_choice, check_integer, is_auto
+from isometry._common.parameters import check_choice, check_flag, check_integer, is_auto
 from isometry._common.seeds import RandomSource, as_seed
 from isometry.cluster._bases import cluster_flats, in_input_space
 from isometry.cluster._count import estimate_count
@@ -31,7 +31,6 @@ from isometry.cluster._shape_interaction import ShapeInteraction
 from isometry.cluster._spectral import warn_if_in_pieces
 from isometry.cluster._ssc import SSC
 from isometry.cluster._tsc import TSC
-from isometry.geometry._checks import check_flag
 from isometry.geometry._flats import distances_to, nearest_flat
 from isometry.geometry._small_copy import SmallCopy, chosen_size
 

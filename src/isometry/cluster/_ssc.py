@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from isometry._common.parameters import check_flag
 from isometry.cluster._active_set import lasso_links
 from isometry.cluster._method import GraphMethod
 from isometry.cluster._problem import Links, Problem
 from isometry.cluster._sparse_errors import sparse_error_links
-from isometry.geometry._checks import check_flag
 
 
 class SSC(GraphMethod):

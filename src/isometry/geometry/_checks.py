@@ -5,13 +5,6 @@ import numpy as np
 from isometry._common.arrays import Array
 
 
-def check_flag(name: str, value: object) -> bool:
-    """Return `value` as a bool if it is one."""
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    raise ValueError(f"{name} must be True or False, got {value!r}.")
-
-
 def check_labelled(labels: Array, name: str) -> None:
     """Refuse missing labels, which would otherwise pass for a group of their own."""
     if (missing := unlabelled(labels)).any():

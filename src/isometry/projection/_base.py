@@ -49,7 +49,8 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         ndarray of shape (n_samples, n_components_)
             A lazy Dask array for Dask input. If nothing is reduced, sparse input stays sparse.
         """
-        check_is_fitted(self)
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
         if is_dask_array(X):
             return transform_lazily(self._reducer, X)
         rows = estimator_rows(self, X, reset=False, to_float=False, finite=False, tidy=False)

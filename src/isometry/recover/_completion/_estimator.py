@@ -15,7 +15,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from isometry._common.arrays import Array, Matrix, row_blocks
 from isometry._common.memory import require_memory
-from isometry._common.parameters import check_fraction, check_integer, check_positive, is_auto
+from isometry._common.parameters import (
+    check_flag,
+    check_fraction,
+    check_integer,
+    check_positive,
+    is_auto,
+)
 from isometry._common.seeds import RandomSource, as_generator
 from isometry.geometry import coherence
 from isometry.recover._completion._entries import (
@@ -275,8 +281,7 @@ class MatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise ValueError("penalty=0 leaves the missing entries open. Raise it, or give a rank.")
         if self.holdout == 0 and auto:
             raise ValueError("holdout=0 leaves nothing to choose a penalty on. Give a penalty.")
-        if not isinstance(self.offsets, bool | np.bool_):
-            raise ValueError(f"offsets must be True or False, got {self.offsets!r}.")
+        check_flag("offsets", self.offsets)
         settings = Settings(
             penalty,
             _FIRST_OFFSET_PENALTY if self.offsets else None,
