@@ -64,12 +64,14 @@ def plot_distortion_by_dimension(
     Axes
     """
     ax = axes(ax)
+    from matplotlib.ticker import LogLocator
+
     dimensions = sorted(certificates)
     distortions = [certificates[k].distortion for k in dimensions]
     ax.loglog(dimensions, distortions, "o-", ms=4, label=None if label is None else literal(label))
     ax.set(xlabel="output columns", ylabel="distortion")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.get_major_locator().set_params(subs=(1, 2, 5))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter("")
     if label is not None:
