@@ -143,7 +143,7 @@ void hashed_hadamard_as(const HashedHadamardJob& job, Work& work) {
     const i64 tile_pitch = 2 * full_block + 2;
     const bool contiguous = has_contiguous_rows(input);
     const i64 n_groups =
-        contiguous ? 1 : panel_groups<T>(work, input.rows, k + tile_pitch, 768 / VECTOR_BYTES);
+        contiguous ? 1 : panel_groups<T>(work, input.rows, k + tile_pitch, 2048 / VECTOR_BYTES);
     const Scratch<Vec<T>> scratch(work, n_groups * (k + tile_pitch));
     if (!scratch.data) return;
     const Tile<T> sums{scratch.data, k, 1}, tile{scratch.data + n_groups * k, tile_pitch, 1};

@@ -85,24 +85,36 @@ INLINE Vec<T> load_converted(const In* from) {
     return load(converted);
 }
 
+// Whole groups from N contiguous columns at once, which keeps N reads from memory in flight.
+template <int N, class T, class In>
+INLINE void load_side_by_side(const In* from, i64 stride, i64 ahead, i64 n_groups, Tile<T> tile) {
+    for (i64 g = 0; g < n_groups; ++g, from += lanes<T>)
+        UNROLL for (int i = 0; i < N; ++i) {
+            if (VECTOR_BYTES >= 64 || (g + i) % 2 == 0)
+                __builtin_prefetch(from + (i + ahead) * stride);
+            tile.at(g, i) = load_converted<T>(from + i * stride);
+        }
+}
+
 template <class T, class In>
 void load_from_columns(const Matrix& input, Span rows, Span columns, Tile<T> tile) {
+    constexpr int together = 8;
     // The hardware does not foresee the jump from one column to the next.
-    const i64 columns_ahead = 2 + 4096 / (64 + rows.count * sizeof(In));
-    const i64 step = input.row_stride, n_whole = step == 1 ? rows.count / lanes<T> : 0;
+    const i64 columns_ahead = together + 2048 / (64 + rows.count * sizeof(In));
+    const i64 step = input.row_stride, stride = input.column_stride;
+    const i64 n_whole = step == 1 ? rows.count / lanes<T> : 0;
     for (i64 j = 0; j < columns.count; ++j) {
-        const In* from =
-            row_of<const In>(input, rows.first) + (columns.first + j) * input.column_stride;
-        const i64 ahead = columns.first + j + columns_ahead < input.columns ? columns_ahead : 0;
-        const In* next = from + ahead * input.column_stride;
-        __builtin_prefetch(next + (rows.count - 1) * step);
-        for (i64 g = 0; g < n_whole; ++g) {
-            __builtin_prefetch(next + g * lanes<T>);
-            tile.at(g, j) = load_converted<T>(from + g * lanes<T>);
-        }
+        const i64 column = columns.first + j;
+        const In* from = row_of<const In>(input, rows.first) + column * stride;
+        const i64 ahead = column + together + columns_ahead <= input.columns ? columns_ahead : 0;
+        const Tile<T> to{&tile.at(0, j), tile.group_pitch, tile.column_pitch};
+        __builtin_prefetch(from + ahead * stride + (rows.count - 1) * step);
+        if (j >= columns.count / together * together)
+            load_side_by_side<1>(from, stride, ahead, n_whole, to);
+        else if (j % together == 0) load_side_by_side<together>(from, stride, ahead, n_whole, to);
         for (i64 g = n_whole; g * lanes<T> < rows.count; ++g)
             for (int lane = 0; lane < lanes<T>; ++lane)
-                tile.at(g, j)[lane] = from[least(g * lanes<T> + lane, rows.count - 1) * step];
+                to.at(g, 0)[lane] = from[least(g * lanes<T> + lane, rows.count - 1) * step];
     }
 }
 

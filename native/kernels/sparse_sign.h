@@ -20,14 +20,21 @@ struct EntryBatch {
         for (i64 c = count; c % philox_batch; ++c) columns[c] = 0;
     }
 
-    // Calls use(segment, entries), with entries[c] = output << 1 | sign.
+    // Calls use(first segment, how many, entries), with entries[w][c] = output << 1 | sign.
     template <class Use>
-    INLINE void for_segments(const SparseSignMap& map, Use use) const {
+    INLINE void for_fours(const SparseSignMap& map, Use use) const {
         for (i64 first = 0; first < map.nonzeros; first += 4) {
             u64 entries[4][capacity];
             draw(map, first, entries);
-            for (i64 w = 0; w < least(4, map.nonzeros - first); ++w) use(first + w, entries[w]);
+            use(first, least(4, map.nonzeros - first), entries);
         }
+    }
+
+    template <class Use>
+    INLINE void for_segments(const SparseSignMap& map, Use use) const {
+        for_fours(map, [&](i64 first, i64 n_segments, auto entries) {
+            for (i64 w = 0; w < n_segments; ++w) use(first + w, entries[w]);
+        });
     }
 
     void draw(const SparseSignMap& map, i64 first_segment, u64 (*entries)[capacity]) const {
@@ -67,16 +74,32 @@ void sparse_entries(const SparseEntriesJob& job, Work& work) {
     });
 }
 
-template <class T>
-void add_columns(const u64* entries, i64 n_columns, i64 n_groups, const Vec<T>* x, Vec<T>* sums) {
+// Each column is read once for N segments, while the sums that a later one needs are fetched.
+template <int N, class T>
+void add_columns(const u64 (*entries)[EntryBatch::capacity], i64 n_columns, i64 n_groups,
+                 const Vec<T>* x, Vec<T>* sums) {
+    constexpr int line = 64 / VECTOR_BYTES;
     const T signs[2] = {1, -1};
     for (i64 c = 0; c < n_columns; ++c, x += n_groups) {
-        const Vec<T>* const coming = sums + (entries[least(c + 6, n_columns - 1)] >> 1) * n_groups;
-        for (i64 g = 0; g < n_groups; g += 64 / VECTOR_BYTES) __builtin_prefetch(coming + g, 1);
-        const Vec<T> sign = splat(signs[entries[c] & 1]);
-        Vec<T>* const sum = sums + (entries[c] >> 1) * n_groups;
-        UNROLL_BY(4) for (i64 g = 0; g < n_groups; ++g)
-            sum[g] = add_signed<T>(sum[g], sign, x[g]);
+        Vec<T> sign[N], *sum[N], *coming[N];
+        UNROLL for (int w = 0; w < N; ++w) {
+            sign[w] = splat(signs[entries[w][c] & 1]);
+            sum[w] = sums + (entries[w][c] >> 1) * n_groups;
+            coming[w] = sums + (entries[w][least(c + 8 / N, n_columns - 1)] >> 1) * n_groups;
+        }
+        const auto add = [&](i64 g) {
+            const Vec<T> value = x[g];
+            UNROLL for (int w = 0; w < N; ++w)
+                sum[w][g] = add_signed<T>(sum[w][g], sign[w], value);
+        };
+        i64 g = 0;
+        for (; g + line <= n_groups; g += line) {
+            UNROLL for (int w = 0; w < N; ++w)
+                __builtin_prefetch(coming[w] + g, 1);
+            UNROLL for (int i = 0; i < line; ++i)
+                add(g + i);
+        }
+        for (; g < n_groups; ++g) add(g);
     }
 }
 
@@ -94,10 +117,12 @@ void sparse_sign_as(const SparseSignJob& job, Work& work) {
         for (i64 column = 0; column < input.columns; column += EntryBatch::capacity) {
             const i64 count = least(EntryBatch::capacity, input.columns - column);
             load_panel<T, In>(input, rows, {column, count}, tile);
-            EntryBatch(count, [&](i64 c) {
-                return column + c;
-            }).for_segments(job.map, [&](i64, const u64* entries) {
-                add_columns<T>(entries, count, n_groups, tile.data, sums.data);
+            const EntryBatch batch(count, [&](i64 c) { return column + c; });
+            batch.for_fours(job.map, [&](i64, i64 n_segments, auto entries) {
+                if (n_segments == 4)
+                    return add_columns<4, T>(entries, count, n_groups, tile.data, sums.data);
+                for (i64 w = 0; w < n_segments; ++w)
+                    add_columns<1, T>(entries + w, count, n_groups, tile.data, sums.data);
             });
         }
         store_panel<T>(sums, entry_size<T>(job.map), rows, job.output, work);
