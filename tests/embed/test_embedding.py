@@ -67,6 +67,18 @@ def test_units_and_offsets_do_not_matter(method, rng):
 
 
 @pytest.mark.parametrize("method", ALL, ids=str)
+@pytest.mark.parametrize("unit", [2.0**-660, 2.0**660])
+def test_units_whose_squares_are_out_of_range_do_not_matter(method, unit, rng):
+    X = rng.random((30, 12)) * 0.7 ** np.arange(12)
+    model = Embedding(method=method, random_state=0)
+    expected, trust = model.fit_transform(X), model.trustworthiness_
+    found = model.fit_transform(unit * X)
+    assert model.trustworthiness_ == pytest.approx(trust, abs=0.05)
+    if method in EXACT:
+        assert procrustes(expected, found / np.abs(found).max())[2] < 1e-6
+
+
+@pytest.mark.parametrize("method", ALL, ids=str)
 def test_duplicates_and_tiny_inputs_give_finite_layouts(method, rng):
     for X in (np.repeat(rng.random((3, 4)), 15, axis=0), np.eye(3), [[0, 0], [1, 0], [2, 0]]):
         Y = Embedding(method=method, random_state=0).fit_transform(X)

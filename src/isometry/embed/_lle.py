@@ -49,6 +49,8 @@ def _weights(X: Matrix, known: Matrix, indices: Array, ridge: float) -> Array:
     for run in row_blocks(n, 8 * k * max(k, X.shape[1]), 2**21):
         neighbors = dense(known[indices[run].ravel()]).reshape(-1, k, X.shape[1])
         offsets = neighbors - dense(X[run])[:, None]
+        largest = np.abs(offsets).max(axis=(1, 2), keepdims=True)
+        offsets /= np.where(largest, largest, 1)
         gram = offsets @ offsets.transpose(0, 2, 1)
         traces = np.trace(gram, axis1=1, axis2=2)[:, None, None]
         gram = gram / np.where(traces, traces, 1) + ridge * np.eye(k)

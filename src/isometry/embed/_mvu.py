@@ -55,4 +55,4 @@ class MVU(Method):
             )
         values, vectors = np.linalg.eigh(gram)
         points = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :n_components]
-        return Layout(with_fixed_signs(points), None)
+        return Layout(edges.lengths.mean() * with_fixed_signs(points), None)

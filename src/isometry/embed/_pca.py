@@ -58,6 +58,9 @@ class KernelPCA(Method):
         # A radial kernel ignores a shift, and its inner products are more exact without one.
         center = Y.mean(axis=0) if radial and not sparse.issparse(Y) else None
         Y = Y if center is None else Y - center
+        # The default gamma frees the kernel of units, so take one whose squares stay in range.
+        unit = float(abs(Y).max()) if self.gamma is None else 1.0
+        Y = Y / unit
         mean_square = float((Y * Y).sum()) / Y.shape[0]
         if radial:
             mean_square = 2 * (mean_square - float(np.sum(Y.mean(axis=0) ** 2)))
@@ -70,7 +73,7 @@ class KernelPCA(Method):
             copy_X=False,
             random_state=front.seed % 2**32,
         )
-        return Layout(model.fit_transform(Y), partial(_through_kernel, front, model, center))
+        return Layout(model.fit_transform(Y), partial(_through_kernel, front, model, center, unit))
 
 
 def _project(mean: Array, directions: Array, X: Matrix) -> Array:
@@ -80,6 +83,9 @@ def _project(mean: Array, directions: Array, X: Matrix) -> Array:
     return np.vstack([(X[run] - mean) @ directions for run in runs])
 
 
-def _through_kernel(front: Front, model: Any, center: Array | None, X: Matrix) -> Array:
+def _through_kernel(
+    front: Front, model: Any, center: Array | None, unit: float, X: Matrix
+) -> Array:
     parts = (front.shrink(X[run]) for run in row_blocks(X.shape[0], 8 * front.n_samples))
-    return np.vstack([model.transform(Y if center is None else dense(Y) - center) for Y in parts])
+    centered = (Y if center is None else dense(Y) - center for Y in parts)
+    return np.vstack([model.transform(Y / unit) for Y in centered])

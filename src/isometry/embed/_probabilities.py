@@ -46,7 +46,9 @@ def starting_points(front: Front, n_components: int, spread: float) -> Array:
     """Return the principal components, with a little noise so that no axis is flat."""
     points = np.random.default_rng(front.seed).normal(0, 0.01, (front.n_samples, n_components))
     principal = PCA()._lay_out(front, min(n_components, *front.rows.shape)).points
-    points[:, : principal.shape[1]] += principal / principal[:, 0].std()
+    # The squares behind a deviation may leave the range of floats, and openTSNE crashes on NaN.
+    principal = principal / (np.abs(principal).max() or 1)
+    points[:, : principal.shape[1]] += principal / (principal[:, 0].std() or 1)
     return spread * points
 
 

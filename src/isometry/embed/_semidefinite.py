@@ -40,10 +40,12 @@ class _Point(NamedTuple):
 
 
 def unfold(edges: Edges, tol: float, max_iter: int) -> tuple[Array, float, int]:
-    """Return the centred Gram matrix, its relative duality gap and the number of steps."""
+    """Return the centred Gram matrix, its relative duality gap and the number of steps.
+
+    The unit of length is the mean edge.
+    """
     n, m = edges.n, len(edges.i)
-    unit = float(edges.lengths.mean())
-    weights = 1 / np.maximum(edges.lengths / unit, _SHORTEST_EDGE)
+    weights = 1 / np.maximum(edges.lengths / edges.lengths.mean(), _SHORTEST_EDGE)
     ends = (np.tile(np.arange(m), 2), np.concatenate([edges.i, edges.j]))
     B = sparse.csr_array((np.concatenate([weights, -weights]), ends), shape=(m, n))[:, 1:]
 
@@ -58,7 +60,7 @@ def unfold(edges: Edges, tol: float, max_iter: int) -> tuple[Array, float, int]:
             point, n_iter = _advance(B, point), n_iter + 1
         except linalg.LinAlgError:
             break
-    gram = np.pad(point.X, (1, 0)) * unit**2
+    gram = np.pad(point.X, (1, 0))
     gram -= gram.mean(axis=0)
     return gram - gram.mean(axis=1, keepdims=True), point.gap() / float(point.y.sum()), n_iter
 
