@@ -49,6 +49,15 @@ def test_sixteen_bits_stay_sixteen_bits(cli):
     assert_array_equal(load("b.png"), image)
 
 
+@pytest.mark.parametrize("name", ["b.jpg", "b.bmp", "b.gif", "b.webp"])
+def test_sixteen_bits_are_scaled_for_a_format_of_eight(cli, name):
+    image = save("a.png", np.tile(np.arange(1000, 2024, 16, dtype=np.uint16), (20, 1)))
+    cli("sense", "a.png", "--rate", 1, "-o", "m.npz")
+    assert cli("recover", "m.npz", "-o", name).status == 0
+    with Image.open(name) as written:
+        assert_allclose(np.asarray(written.convert("L")), (image - 1000) / 1008 * 255, atol=6)
+
+
 @pytest.mark.parametrize("method", ["basis_pursuit", "omp", "message_passing"])
 def test_a_picture_that_is_sparse_in_a_named_basis(cli, method):
     image = save("a.png", blocks((16, 16)))

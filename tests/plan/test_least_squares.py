@@ -34,3 +34,9 @@ def test_a_sketch_is_never_larger_than_the_problem():
 def test_bad_questions_are_refused(options):
     with pytest.raises(ValueError, match="n_components"):
         plan.least_squares(5, **options)
+
+
+def test_an_eps_lost_in_rounding_is_refused_unless_all_rows_serve():
+    with pytest.raises(ValueError, match="over 1e12 rows"):
+        plan.least_squares(30, 1e-30)
+    assert plan.least_squares(30, 1e-30, n_samples=1000).n_components == 1000

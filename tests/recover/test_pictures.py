@@ -57,7 +57,7 @@ def test_inpainting_a_photograph_beats_the_biharmonic_spline(rng):
     assert psnr(inpaint(image, known).x, image) > psnr(peer, image)
 
 
-@pytest.mark.parametrize("unit", [1e-8, 1e8])
+@pytest.mark.parametrize("unit", [1e-200, 1e-8, 1e8, 1e200])
 def test_inpainting_continues_a_ramp_through_a_hole(unit):
     ramp = unit * np.add.outer(np.arange(80.0), 2 * np.arange(90))
     known = np.ones(ramp.shape, bool)

@@ -55,10 +55,18 @@ def test_single_precision_stays_single(solve, dtype, rng):
 
 
 @each_solver
-@pytest.mark.parametrize(("a", "b"), [(1e-8, 1), (1e8, 1e-8), (1, 1e8)])
+@pytest.mark.parametrize(("a", "b"), [(1e-8, 1), (1e8, 1e-8), (1, 1e8), (1e-55, 1), (1e55, 1)])
 def test_units_do_not_matter(solve, a, b, rng):
     A, x = gaussian(rng, (40, 80)), sparse_signal(rng, 80, 4)
     assert error(solve(a * A, b * A @ x).x, b / a * x) < 1e-6
+
+
+@each_solver
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_a_matrix_whose_squares_are_out_of_range_is_refused(solve, form, unit, rng):
+    with pytest.raises(ValueError, match="too far from 1"):
+        solve(form(unit * gaussian(rng, (4, 8))), np.ones(4))
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from isometry import io
 from isometry._common.arrays import Array, dense
 from isometry.cli._reading import Reading, describe
 from isometry.cli._targets import read_targets
-from isometry.io._images import SUFFIXES, read_image, write_image
+from isometry.io._images import SUFFIXES, holds_16_bits, read_image, write_image
 from isometry.recover._measurements import Measurements, holds_measurements
 
 
@@ -48,7 +48,7 @@ class Task:
             io.write(path, x.reshape(len(x), -1) if x.ndim > 2 else x, ids=names)
             return str(path)
         pixels = self.as_stored(x)
-        deep = pixels.dtype == np.uint16 and pixels.ndim == 2
+        deep = pixels.dtype == np.uint16 and pixels.ndim == 2 and holds_16_bits(path)
         if pixels.dtype == np.uint8 or deep:
             write_image(path, pixels)
             return str(path)

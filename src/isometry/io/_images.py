@@ -51,6 +51,11 @@ def read_image(path: PathLike, *, resize: tuple[int, int] | None = None) -> Arra
     return np.rint(pixels).astype(np.uint16) if sixteen or low_bytes is not None else pixels
 
 
+def holds_16_bits(path: Path) -> bool:
+    """Tell whether a picture of this name can hold 16-bit grey."""
+    return path.suffix.lower() in (".png", ".tif", ".tiff", ".pgm")
+
+
 def write_image(path: PathLike, pixels: Array) -> None:
     """Write uint8 pixels (grey or colour) or uint16 pixels (grey)."""
     if Path(path).suffix.lower() not in SUFFIXES:

@@ -13,7 +13,8 @@ _METHODS = {
     "sparse_sign": "the Gaussian quantile of the excess residual, which sparse signs follow",
     "leverage": "twice the Gaussian plan, and enough draws to meet every direction",
 }
-_MOST_ROWS = 2**62
+# Beyond this the excess is lost in rounding beside 1.
+_MOST_ROWS = 2**40
 
 
 def least_squares(
@@ -75,8 +76,10 @@ def least_squares(
     if n_components is None:
         allowed = eps = check_positive("eps", eps)
         k = least(lambda k: excess(k) <= allowed, fewest, _MOST_ROWS)
+        if k == _MOST_ROWS and (n_samples is None or check_integer("n_samples", n_samples) > k):
+            raise ValueError(f"eps={eps:g} needs over 1e12 rows. Allow more error.")
     else:
-        k = check_integer("n_components", n_components, fewest)
+        k = check_integer("n_components", n_components, fewest, _MOST_ROWS)
         eps = excess(k)
     reduces = n_samples is None or k < check_integer("n_samples", n_samples)
     return Plan(

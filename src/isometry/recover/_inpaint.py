@@ -55,7 +55,8 @@ def inpaint(
     planes = np.atleast_3d(pixels).transpose(2, 0, 1)
     given = planes[:, mask].astype(np.float64)
     centre = given.mean(axis=1)[:, None, None]
-    unit = float(np.sqrt(given.var(axis=1).mean())) or 1.0
+    peak = float(np.abs(given).max()) or 1.0
+    unit = peak * float(np.sqrt((given / peak).var(axis=1).mean())) or 1.0
     nearest = ndimage.distance_transform_edt(~mask, return_distances=False, return_indices=True)
     u = np.ascontiguousarray((planes[:, nearest[0], nearest[1]] - centre) / unit)
     counts = [0]

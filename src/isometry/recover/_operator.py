@@ -13,6 +13,8 @@ from isometry._common.arrays import Array, Matrix, as_matrix, dense, float_dtype
 # The largest side of a Gram matrix that is factored, and the most entries written out.
 MAX_FACTORED = 4000
 _MAX_WRITTEN_OUT = 2**22
+# The solvers form fourth powers of A's entries, which must neither overflow nor vanish.
+_SAFE_SIZES = (1e-60, 1e60)
 
 
 def norm(values: Array) -> float:
@@ -42,6 +44,7 @@ class Operator:
         if 0 in self.shape:
             raise ValueError(f"A needs at least one row and one column, got shape {self.shape}.")
         self.rounding = float(np.finfo(self.dtype if self.matrix is None else np.float64).eps)
+        self._check_size()
         if self.matrix is None:
             self._check_adjoint()
 
@@ -150,11 +153,21 @@ class Operator:
         lifted = self.adjoint(probe)
         return probe, lifted, self.forward(lifted)
 
-    def _check_adjoint(self) -> None:
+    def _check_size(self) -> None:
         try:
-            probe, lifted, returned = self._probe
+            with np.errstate(over="ignore", invalid="ignore"):
+                size = float(np.abs(self._probe[1]).max())
         except (NotImplementedError, AttributeError) as error:
             raise ValueError("The operator A has no adjoint. Give it an rmatvec.") from error
+        is_faulty = self.matrix is None and not np.isfinite(size)
+        if size and not is_faulty and not _SAFE_SIZES[0] < size < _SAFE_SIZES[1]:
+            raise ValueError(
+                f"A's columns have lengths near {size:.0e}, too far from 1 for double precision. "
+                "Divide A and y by the same number."
+            )
+
+    def _check_adjoint(self) -> None:
+        probe, lifted, returned = self._probe
         if not (np.isfinite(lifted).all() and np.isfinite(returned).all()):
             raise ValueError("The operator A returns NaN or infinity for finite input. Mend it.")
         left, right = inner(probe, returned), inner(lifted, lifted)
