@@ -190,3 +190,10 @@ def test_documents(sketch_size, data):
 def test_bad_input_is_refused(options, X, message):
     with pytest.raises(ValueError, match=message):
         NearestNeighbors(**options).fit(X).kneighbors()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_distances_beyond_the_largest_float_are_refused(dtype):
+    X = np.finfo(dtype).max * np.array([[0.5] * 9, [-0.5] * 9], dtype)
+    with pytest.raises(ValueError, match="distances overflow"):
+        NearestNeighbors(1).fit(X).kneighbors()

@@ -222,7 +222,11 @@ class NearestNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
             found = search(self._index, queries, k, own, self._screen(queries, k))
             squares, indices = found.squares, found.indices
         dtype = np.result_type(self._index.dtype, queries.dtype)
-        return self._frame.distances(squares).astype(dtype), indices
+        with np.errstate(over="ignore"):
+            distances = self._frame.distances(squares).astype(dtype)
+        if np.isinf(distances).any():
+            raise ValueError(f"The distances overflow {dtype}. Scale X down first.")
+        return distances, indices
 
     def _screen(self, queries: Rows, k: int) -> Screen | None:
         if self.sketch_size_ is None:
