@@ -13,6 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 import isometry as iso
 from isometry.cli import _projected
 from isometry.distortion._blocks import RowSample
+from isometry.distortion._points import Points
 
 SMALL = ("--memory", "300kB")
 
@@ -100,8 +101,26 @@ def test_the_bound_of_a_row_sample_keeps_its_confidence(rng):
     share, n_wrong = np.mean(errors(X, Y) > 0.1), 0
     for _ in range(200):
         sample = RowSample.draw(400, 60, rng)
-        n_wrong += sample.certify(X[sample.rows], Y[sample.rows], 0.1, 64).share_outside < share
+        n_wrong += (
+            sample.certify(Points(X[sample.rows]), Y[sample.rows], 0.1, 64).share_outside < share
+        )
     assert n_wrong <= stats.binom.isf(1e-3, 200, 0.05)
+
+
+@pytest.mark.parametrize("room", [0, 3000, 10**6])
+def test_one_sample_certifies_several_outputs_in_turn(rng, room):
+    X, sample = rng.normal(size=(400, 30)), RowSample.draw(400, 60, rng)
+    before = Points(X[sample.rows], keep=True, room=room)
+    for k in (5, 20):
+        Y = X @ rng.normal(size=(30, k)) / k**0.5
+        found, expected = (
+            sample.certify(before, Y[sample.rows], 0.5, 16),
+            errors(before.rows, Y[sample.rows]),
+        )
+        assert found.distortion == pytest.approx(expected.max())
+        assert (found.n_pairs, found.n_outside) == (len(expected), np.sum(expected > 0.5))
+        worst = list(found.worst_pair)
+        assert errors(X[worst], Y[worst])[0] == pytest.approx(found.distortion)
 
 
 @pytest.mark.parametrize("flags", [["--oblivious"], []])

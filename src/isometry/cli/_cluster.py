@@ -6,7 +6,7 @@ import typer
 
 from isometry.cli._options import Input, MaxIter, Output, Seed, SketchSize
 from isometry.cli._reading import Reading, describe
-from isometry.cli._summary import Summary
+from isometry.cli._summary import Summary, counted
 
 if TYPE_CHECKING:
     from isometry.cluster import SubspaceClustering
@@ -88,7 +88,7 @@ def cluster(
             columns["outlier_score"] = model.outlier_scores_
         write_table(output, columns)
         lines.append(("Wrote", str(output)))
-    verdict = f"Put {n:,} rows in {model.n_clusters_} cluster{'s' * (model.n_clusters_ > 1)}"
+    verdict = f"Put {n:,} rows in {counted(model.n_clusters_, 'cluster')}"
     verdict += ", a number that was estimated" * (n_clusters is None)
     verdict += "." if model.converged_ else ", but the solver stopped short."
     return Summary(verdict, lines, figures, holds=model.converged_, plots=_plots(model))

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from isometry.cli._reading import describe
-from isometry.cli._summary import Summary
+from isometry.cli._summary import Summary, counted
 
 if TYPE_CHECKING:
     from isometry.io import Dataset
@@ -28,9 +28,11 @@ def projected(data: "Dataset", model: "Projection") -> Summary:
     }
     n, d = data.X.shape
     if model.kind_ == "identity":
-        return Summary(f"Kept all {d:,} columns of {n:,} rows.", lines, figures)
+        return Summary(f"Kept all {d:,} columns of {counted(n, 'row')}.", lines, figures)
     return Summary(
-        f"Reduced {n:,} rows from {d:,} to {model.n_components_:,} columns.", lines, figures
+        f"Reduced {counted(n, 'row')} from {d:,} to {counted(model.n_components_, 'column')}.",
+        lines,
+        figures,
     )
 
 

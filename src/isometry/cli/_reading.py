@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from isometry.cli._options import READS
+from isometry.cli._summary import counted
 
 if TYPE_CHECKING:
     from isometry.io import Dataset
@@ -79,6 +80,8 @@ class Reading:
 def describe(data: "Dataset") -> tuple[list[tuple[str, str]], dict[str, Any]]:
     """Say what was read, as summary lines and as JSON figures."""
     n_samples, n_features = data.X.shape
-    text = "; ".join([f"{n_samples:,} rows × {n_features:,} columns", *data.notes])
+    text = "; ".join(
+        [f"{counted(n_samples, 'row')} × {counted(n_features, 'column')}", *data.notes]
+    )
     figures = {"n_samples": n_samples, "n_features": n_features, "notes": list(data.notes)}
     return [("Read", text)], figures

@@ -21,6 +21,7 @@ from isometry.distortion._blocks import BlockPairs, RowSample, certify_blocks, r
 from isometry.distortion._certificate import Certificate
 from isometry.distortion._certify import MaxPairs
 from isometry.distortion._comparison import TILE_ROWS
+from isometry.distortion._points import Points
 from isometry.distortion._tally import RISK
 from isometry.io import Dataset
 from isometry.io._stored import Stored, numbered, regrouped, stacked
@@ -77,7 +78,7 @@ class Stream:
         self.n_fitted: int | None = None
         self.sample: RowSample | None = None
         # The sampled rows, and their image under the projection that was last tried.
-        self._before: Matrix = None
+        self._before: Points
         self._tried: Matrix = None
         if self.X.dtype.kind == "c":
             raise ValueError(f"{self.X.path} is complex. Save real and imaginary parts as columns.")
@@ -168,7 +169,8 @@ class Stream:
     def _draw(self) -> RowSample:
         if self.sample is None:
             self.sample = RowSample.draw(self.n, self._sample_rows, self.rng)
-            self._before = self._take(self.X, self.sample.rows)
+            rows = self._take(self.X, self.sample.rows)
+            self._before = Points(rows, keep=True, room=self.budget // 10)
         return self.sample
 
     def _take(self, X: Stored, rows: Array) -> Matrix:
@@ -197,7 +199,7 @@ class Stream:
                 lambda: ((X, reducer.apply(X)) for X in self._tiles(self.X)), eps
             )
         self._draw()
-        self._tried = reducer.apply(self._before)
+        self._tried = reducer.apply(self._before.rows)
         return self._check_sample(self._tried, eps, risk)
 
     def _check_sample(self, after: Matrix, eps: float | None, risk: float) -> Certificate:

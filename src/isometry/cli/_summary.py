@@ -42,6 +42,11 @@ class Summary:
         return json.dumps(_plain(self.figures), allow_nan=False)
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, such as "1 row" or "1,500 rows"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def printable(text: str) -> str:
     """Spell out control characters, so that users' text cannot steer the terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -46,17 +46,24 @@ class RowSample:
         return cls(n_samples, rows, np.searchsorted(rows, np.stack([first, second])))
 
     def certify(
-        self, X: Matrix, Y: Matrix, eps: float | None, tile_rows: int, risk: float = RISK
+        self, before: Points, Y: Matrix, eps: float | None, tile_rows: int, risk: float = RISK
     ) -> Certificate:
-        """Check the sampled rows, `X` before and `Y` after."""
-        runs = list(row_blocks(len(self.rows), 1, tile_rows))
-        tally = _tally(lambda: ((X[run], Y[run]) for run in runs), self.rows, self.n_samples, eps)
+        """Check the sampled rows against their images `Y`."""
+        X, comparison = before.rows, Comparison(before, Points(Y, "Y"), tile_rows)
+        if sparse.issparse(X) or sparse.issparse(Y):
+            # Products of sparse rows work on a compact copy, for which there is room only by tiles.
+            runs = list(row_blocks(len(self.rows), 1, tile_rows))
+            tally = _tally(lambda: ((X[i], Y[i]) for i in runs), self.rows, self.n_samples, eps)
+        else:
+            tally = _Renumbered(self.n_samples, eps)
+            tally.rows = self.rows
+            comparison.fill(tally)
         certificate = tally.certificate(exhaustive=self.drawn is None, risk=risk)
         if self.drawn is None:
             return certificate
         independent = Tally(self.n_samples, eps)
         first, second = self.drawn
-        independent.add(first, second, Comparison(Points(X), Points(Y)).ratios(first, second))
+        independent.add(first, second, comparison.ratios(first, second))
         bound = independent.certificate(exhaustive=False, risk=risk).share_outside
         return replace(certificate, share_outside=bound)
 

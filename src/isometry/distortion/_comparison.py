@@ -29,8 +29,9 @@ _ANYTHING = (-math.inf, math.inf)
 class Comparison:
     """The same rows before and after a reduction."""
 
-    def __init__(self, before: Points, after: Points) -> None:
+    def __init__(self, before: Points, after: Points, tile_rows: int | None = None) -> None:
         self.before, self.after = before, after
+        self._tile_rows = tile_rows or TILE_ROWS
         # From a ratio in the two sides' own units to the true one.
         self._exponent = 2 * round(math.log2(before.scale) - math.log2(after.scale))
 
@@ -68,11 +69,11 @@ class Comparison:
 
     def over_all_pairs(self, eps: float | None) -> Certificate:
         """Check every pair."""
-        return self._tally(eps, give_up=False).certificate(exhaustive=True)
+        return self.fill(Tally(len(self.before), eps)).certificate(exhaustive=True)
 
     def if_it_holds(self, eps: float) -> Certificate | None:
         """Check every pair, but give up at the first that fails."""
-        tally = self._tally(eps, give_up=True)
+        tally = self.fill(Tally(len(self.before), eps), give_up=True)
         return None if tally.has_failed else tally.certificate(exhaustive=True)
 
     def rough_histogram(self) -> Array:
@@ -95,8 +96,8 @@ class Comparison:
             counts[columns] += doubtful.sum(axis=0, dtype=np.uint16)
         return counts
 
-    def _tally(self, eps: float | None, *, give_up: bool) -> Tally:
-        tally = Tally(len(self.before), eps)
+    def fill(self, tally: Tally, *, give_up: bool = False) -> Tally:
+        """Count every pair in `tally`, and return it."""
         for rows, columns, products in self._tiles():
             self._check_tile(rows, columns, products, tally, give_up=give_up)
             if give_up and tally.has_failed:
@@ -105,7 +106,7 @@ class Comparison:
 
     def _tiles(self) -> Iterator[tuple[slice, slice, tuple[Products, Products]]]:
         n = len(self.before)
-        n_runs = -(-n // TILE_ROWS)
+        n_runs = -(-n // self._tile_rows)
         runs = [slice(*ends) for ends in pairwise(n * i // n_runs for i in range(n_runs + 1))]
         for rows, columns in combinations_with_replacement(runs, 2):
             yield rows, columns, self._products(rows, columns)

@@ -49,10 +49,14 @@ class Points:
     name : str
         What errors call `X`.
     keep : bool
-        Keep products, up to a fixed size, for when several reductions are checked in turn.
+        Keep products, for when several reductions are checked in turn.
+    room : int
+        The most bytes to keep.
     """
 
-    def __init__(self, X: Matrix, name: str = "X", *, keep: bool = False) -> None:
+    def __init__(
+        self, X: Matrix, name: str = "X", *, keep: bool = False, room: int = _KEPT_BYTES
+    ) -> None:
         values = X.data if sparse.issparse(X) else X
         self.largest = max(-float(values.min(initial=0)), float(values.max(initial=0)))
         if not math.isfinite(self.largest):
@@ -63,7 +67,7 @@ class Points:
         # Single precision serves until it leaves too many pairs in doubt.
         self.is_precise = False
         self._kept: dict[tuple[int, int], Products] = {}
-        self._room = _KEPT_BYTES if keep else 0
+        self._room = room if keep else 0
 
     def __len__(self) -> int:
         return int(self.rows.shape[0])
