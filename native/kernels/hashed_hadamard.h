@@ -8,13 +8,6 @@ namespace {
 
 constexpr i64 full_block = 256;
 
-// `size`, negated if the lowest bit is set.
-template <class T>
-INLINE T with_sign(T size, u32 bit) {
-    using Bits = std::conditional_t<sizeof(T) == 4, u32, u64>;
-    return __builtin_bit_cast(T, __builtin_bit_cast(Bits, size) | Bits(bit) << (8 * sizeof(T) - 1));
-}
-
 // One block's routes, unpacked with vector instructions so that using one costs only a load.
 template <class T>
 struct alignas(64) Routes {

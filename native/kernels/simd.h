@@ -141,6 +141,14 @@ INLINE Vec<T> load_chunks(Address address) {
 #endif
 }
 
+// `value`, negated if the lowest bit is set.
+template <class T>
+INLINE T with_sign(T value, u32 bit) {
+    using Bits = std::conditional_t<sizeof(T) == 4, u32, u64>;
+    const Bits flip = Bits(bit) << (8 * sizeof(T) - 1);
+    return __builtin_bit_cast(T, __builtin_bit_cast(Bits, value) ^ flip);
+}
+
 // sum + sign * v, for signs of +-1. The product is exact, so fusing it changes no bit.
 template <class T>
 INLINE Vec<T> add_signed(Vec<T> sum, Vec<T> sign, Vec<T> v) {

@@ -30,13 +30,6 @@ struct EntryBatch {
         }
     }
 
-    template <class Use>
-    INLINE void for_segments(const SparseSignMap& map, Use use) const {
-        for_fours(map, [&](i64 first, i64 n_segments, auto entries) {
-            for (i64 w = 0; w < n_segments; ++w) use(first + w, entries[w]);
-        });
-    }
-
     void draw(const SparseSignMap& map, i64 first_segment, u64 (*entries)[capacity]) const {
         u64 edges[5];
         for (int w = 0; w < 5; ++w)
@@ -67,9 +60,10 @@ T entry_size(const SparseSignMap& map) {
 void sparse_entries(const SparseEntriesJob& job, Work& work) {
     for_claimed_rows(work, job.n_columns, EntryBatch::capacity, [&](i64 first, i64 last) {
         const EntryBatch batch(last - first, [&](i64 c) { return job.columns[first + c]; });
-        batch.for_segments(job.map, [&](i64 segment, const u64* entries) {
-            for (i64 c = 0; c < batch.count; ++c)
-                job.entries[(first + c) * job.map.nonzeros + segment] = u32(entries[c]);
+        batch.for_fours(job.map, [&](i64 segment, i64 n_segments, auto entries) {
+            for (i64 w = 0; w < n_segments; ++w)
+                for (i64 c = 0; c < batch.count; ++c)
+                    job.entries[(first + c) * job.map.nonzeros + segment + w] = u32(entries[w][c]);
         });
     });
 }
@@ -135,20 +129,45 @@ void sparse_sign(const SparseSignJob& job, Work& work) {
     });
 }
 
+// Stored values handled at once: few enough that their terms stay in the first-level cache.
+constexpr i64 values_per_batch = 128;
+
+// The terms are formed with vector instructions, which leaves only their sums to do one by one.
+// Taking N segments in turn keeps additions to the same output apart.
+template <int N, class T>
+INLINE void add_values(const u64 (*entries)[EntryBatch::capacity], i64 n_values, const T* values,
+                       T* y) {
+    T terms[N][values_per_batch];
+    u32 outputs[N][values_per_batch];
+    for (i64 c = 0; c < n_values; ++c)
+        UNROLL for (int w = 0; w < N; ++w) {
+            terms[w][c] = with_sign(values[c], u32(entries[w][c]));
+            outputs[w][c] = u32(entries[w][c]) >> 1;
+        }
+    // Outputs are read ahead of the stores, which some processors will not let a load overtake.
+    i64 c = 0;
+    for (; c + 2 <= n_values; c += 2) {
+        u32 to[2 * N];
+        UNROLL for (int i = 0; i < 2 * N; ++i)
+            to[i] = outputs[i % N][c + i / N];
+        UNROLL for (int i = 0; i < 2 * N; ++i)
+            y[to[i]] += terms[i % N][c + i / N];
+    }
+    if (c < n_values)
+        for (int w = 0; w < N; ++w) y[outputs[w][c]] += terms[w][c];
+}
+
 template <class T, class Index>
 bool map_sparse_row(const SparseSignMap& map, const Index* columns, const T* values, i64 n_values,
                     T* y) {
     __builtin_memset(y, 0, map.n_outputs * sizeof(T));
-    for (i64 first = 0; first < n_values; first += EntryBatch::capacity) {
-        const i64 count = least(EntryBatch::capacity, n_values - first);
-        T either_sign[EntryBatch::capacity][2];
-        for (i64 c = 0; c < count; ++c)
-            either_sign[c][0] = values[first + c], either_sign[c][1] = -values[first + c];
-        EntryBatch(count, [&](i64 c) {
-            return columns[first + c];
-        }).for_segments(map, [&](i64, const u64* entries) {
-                UNROLL_BY(4) for (i64 c = 0; c < count; ++c)
-                y[entries[c] >> 1] += either_sign[c][entries[c] & 1];
+    for (i64 first = 0; first < n_values; first += values_per_batch) {
+        const i64 count = least(values_per_batch, n_values - first);
+        const EntryBatch batch(count, [&](i64 c) { return columns[first + c]; });
+        batch.for_fours(map, [&](i64, i64 n_segments, auto entries) {
+            if (n_segments == 4) return add_values<4>(entries, count, values + first, y);
+            for (i64 w = 0; w < n_segments; ++w)
+                add_values<1>(entries + w, count, values + first, y);
         });
     }
     const T scale = entry_size<T>(map);
