@@ -21,12 +21,16 @@ struct EntryBatch {
     }
 
     // Calls use(first segment, how many, entries), with entries[w][c] = output << 1 | sign.
+    // How many is a compile-time constant: 4, or 1 for each segment that is left over.
     template <class Use>
-    INLINE void for_fours(const SparseSignMap& map, Use use) const {
+    INLINE void for_segments(const SparseSignMap& map, Use use) const {
         for (i64 first = 0; first < map.nonzeros; first += 4) {
             u64 entries[4][capacity];
             draw(map, first, entries);
-            use(first, least(4, map.nonzeros - first), entries);
+            if (first + 4 <= map.nonzeros) use(first, std::integral_constant<int, 4>{}, entries);
+            else
+                for (i64 w = 0; first + w < map.nonzeros; ++w)
+                    use(first + w, std::integral_constant<int, 1>{}, entries + w);
         }
     }
 
@@ -60,8 +64,8 @@ T entry_size(const SparseSignMap& map) {
 void sparse_entries(const SparseEntriesJob& job, Work& work) {
     for_claimed_rows(work, job.n_columns, EntryBatch::capacity, [&](i64 first, i64 last) {
         const EntryBatch batch(last - first, [&](i64 c) { return job.columns[first + c]; });
-        batch.for_fours(job.map, [&](i64 segment, i64 n_segments, auto entries) {
-            for (i64 w = 0; w < n_segments; ++w)
+        batch.for_segments(job.map, [&](i64 segment, auto n_segments, auto entries) {
+            for (int w = 0; w < n_segments.value; ++w)
                 for (i64 c = 0; c < batch.count; ++c)
                     job.entries[(first + c) * job.map.nonzeros + segment + w] = u32(entries[w][c]);
         });
@@ -112,11 +116,8 @@ void sparse_sign_as(const SparseSignJob& job, Work& work) {
             const i64 count = least(EntryBatch::capacity, input.columns - column);
             load_panel<T, In>(input, rows, {column, count}, tile);
             const EntryBatch batch(count, [&](i64 c) { return column + c; });
-            batch.for_fours(job.map, [&](i64, i64 n_segments, auto entries) {
-                if (n_segments == 4)
-                    return add_columns<4, T>(entries, count, n_groups, tile.data, sums.data);
-                for (i64 w = 0; w < n_segments; ++w)
-                    add_columns<1, T>(entries + w, count, n_groups, tile.data, sums.data);
+            batch.for_segments(job.map, [&](i64, auto n_segments, auto entries) {
+                add_columns<n_segments.value, T>(entries, count, n_groups, tile.data, sums.data);
             });
         }
         store_panel<T>(sums, entry_size<T>(job.map), rows, job.output, work);
@@ -131,6 +132,7 @@ void sparse_sign(const SparseSignJob& job, Work& work) {
 
 // Stored values handled at once: few enough that their terms stay in the first-level cache.
 constexpr i64 values_per_batch = 128;
+static_assert(values_per_batch <= EntryBatch::capacity);
 
 // The terms are formed with vector instructions, which leaves only their sums to do one by one.
 // Taking N segments in turn keeps additions to the same output apart.
@@ -164,10 +166,8 @@ bool map_sparse_row(const SparseSignMap& map, const Index* columns, const T* val
     for (i64 first = 0; first < n_values; first += values_per_batch) {
         const i64 count = least(values_per_batch, n_values - first);
         const EntryBatch batch(count, [&](i64 c) { return columns[first + c]; });
-        batch.for_fours(map, [&](i64, i64 n_segments, auto entries) {
-            if (n_segments == 4) return add_values<4>(entries, count, values + first, y);
-            for (i64 w = 0; w < n_segments; ++w)
-                add_values<1>(entries + w, count, values + first, y);
+        batch.for_segments(map, [&](i64, auto n_segments, auto entries) {
+            add_values<n_segments.value>(entries, count, values + first, y);
         });
     }
     const T scale = entry_size<T>(map);
