@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
+import isometry as iso
 from isometry._common.arrays import as_matrix
 
 X = np.float32([[1.5, 0, 1], [0, -5, 0], [7, 0, 0]])
@@ -76,3 +77,35 @@ def test_a_tensor_is_taken_only_from_the_cpu():
     assert_array_equal(as_matrix(Tensor(X.astype(ml_dtypes.bfloat16))), X, strict=True)
     with pytest.raises(ValueError, match=r"Pass X\.cpu\(\)"):
         as_matrix(Tensor(X, "cuda"))
+
+
+@pytest.mark.parametrize("is_sparse", [True, False])
+def test_an_anndata_gives_its_matrix_also_when_backed_or_sliced(is_sparse, tmp_path, rng):
+    import anndata
+
+    X = rng.poisson(0.3, size=(20, 30)).astype("f4")
+    with pd.option_context("future.infer_string", False):
+        cells = anndata.AnnData(sparse.csr_matrix(X) if is_sparse else X)
+        cells.write_h5ad(tmp_path / "a.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "a.h5ad", backed="r")
+    model = iso.RandomProjection(5, random_state=0).fit(cells)
+    for given in cells, backed, backed.X, cells[:, ::-1]:
+        assert np.allclose(model.transform(given), X @ model.components_.T, atol=1e-5)
+
+
+def test_a_column_of_vectors_is_a_matrix(rng):
+    X = rng.normal(size=(20, 30)).astype("f4")
+    table = pd.DataFrame({"text": "a", "e": list(X)})
+    model = iso.RandomProjection(5, random_state=0).fit(X)
+    assert np.array_equal(model.transform(table["e"]), model.transform(X))
+    with pytest.raises(ValueError, match="Pass that column alone"):
+        model.transform(table)
+    with pytest.raises(ValueError, match="Row 1 of X"):
+        model.transform(pd.Series([X[0], None]))
+
+
+@pytest.mark.parametrize("names", [range(30), range(900, 0, -30), np.linspace(400, 700, 30)])
+def test_columns_named_by_numbers_are_matched(names, rng):
+    table = pd.DataFrame(rng.normal(size=(20, 30)), columns=names)
+    model = iso.RandomProjection(5, random_state=0).fit(table)
+    assert np.allclose(model.transform(table.iloc[:, ::-1]), model.transform(table))

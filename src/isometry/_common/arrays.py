@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
-from isometry._common.containers import unwrapped
+from isometry._common.containers import joined_vectors, unwrapped
 
 Array: TypeAlias = NDArray[Any]
 # A dense array or a SciPy sparse one. SciPy ships no types, so this cannot be narrower.
@@ -128,6 +128,8 @@ def as_numbers(values: Any, name: str) -> Array:
     if (plain := unwrapped(values, name)) is not values:
         values = dense(plain)
     array = np.asarray(values)
+    if array.dtype.kind == "O" and (joined := joined_vectors(array, name)) is not array:
+        values = array = joined
     if array.dtype.type.__module__ == "ml_dtypes":  # bfloat16 and its kin, as JAX gives them.
         return array.astype(np.float32)
     if array.dtype.kind == "O":

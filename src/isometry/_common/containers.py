@@ -1,4 +1,4 @@
-"""Take the numbers out of data frames and tensors, without importing their libraries."""
+"""Take the numbers out of data frames, tensors and AnnData, without importing their libraries."""
 
 from typing import Any
 
@@ -7,14 +7,49 @@ from scipy import sparse
 
 
 def unwrapped(values: Any, name: str) -> Any:
-    """Return a tensor or a pandas frame as a NumPy or SciPy array, and anything else as it is."""
+    """Return a tensor, a pandas frame or an AnnData as an array, and anything else as it is."""
     if type(values) is np.ndarray:
         return values
     if hasattr(values, "detach") and hasattr(values, "device"):
         return _from_tensor(values.detach(), name)
     if hasattr(values, "iloc") and values.ndim == 2:
         return _from_frame(values)
+    if type(values).__module__.partition(".")[0] == "anndata":
+        return _from_anndata(values, name)
     return values
+
+
+def column_labels(values: Any) -> tuple[Any, ...] | None:
+    """Return the names that scikit-learn does not check: an AnnData's, and any but text."""
+    if hasattr(values, "var_names"):
+        return tuple(values.var_names)
+    labels = values.columns if hasattr(values, "iloc") and values.ndim == 2 else ()
+    return None if all(isinstance(label, str) for label in labels) else tuple(labels)
+
+
+def joined_vectors(cells: Any, name: str) -> Any:
+    """Make a matrix of an array of objects that is a column of vectors; return others as it is."""
+    first = cells.flat if cells.ndim == 1 else cells[:1].flat if cells.ndim else ()
+    if not any(isinstance(cell, list | tuple | np.ndarray) and np.ndim(cell) for cell in first):
+        return cells
+    if cells.size != len(cells):
+        raise ValueError(f"{name} has a column of vectors among others. Pass that column alone.")
+    vectors = cells.ravel()
+    for row, vector in enumerate(vectors):
+        if np.ndim(vector) != 1 or len(vector) != len(vectors[0]):
+            raise ValueError(
+                f"Row {row} of {name} (counting from 0) is no vector as long as the first. "
+                "Give every row the same number of values."
+            )
+    return np.stack(list(vectors))
+
+
+def _from_anndata(values: Any, name: str) -> Any:
+    if hasattr(values, "var_names") and (values := values.X) is None:
+        raise ValueError(f"{name} is an AnnData without X. Pass one of its layers, or of its obsm.")
+    # A backed matrix is still in its file.
+    values = values.to_memory() if hasattr(values, "to_memory") else values
+    return values if sparse.issparse(values) else np.asarray(values)
 
 
 def _from_tensor(tensor: Any, name: str) -> Any:

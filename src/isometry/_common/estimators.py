@@ -1,10 +1,12 @@
 """Input checks for scikit-learn estimators."""
 
+import warnings
 from typing import Any
 
 from sklearn.utils.validation import validate_data
 
 from isometry._common.arrays import Matrix, as_matrix, check_finite
+from isometry._common.containers import column_labels
 
 
 def estimator_rows(
@@ -33,6 +35,30 @@ def estimator_rows(
     is_plain = not reset and named is rows and not hasattr(estimator, "feature_names_in_")
     if not (is_plain and rows.shape[1] == getattr(estimator, "n_features_in_", None)):
         validate_data(estimator, named, reset=reset, skip_check_array=True)
+    if reset:
+        vars(estimator).pop("_column_labels", None)
+        if (labels := column_labels(X)) is not None:
+            estimator._column_labels = labels
+    elif hasattr(estimator, "_column_labels"):
+        rows = _in_order(rows, column_labels(X), estimator._column_labels)
     if finite:
         check_finite(rows)
+    return rows
+
+
+def _in_order(rows: Matrix, labels: tuple[Any, ...] | None, fitted: tuple[Any, ...]) -> Matrix:
+    """Match columns by names such as gene numbers, which scikit-learn takes for no names."""
+    if labels is None or labels == fitted:
+        return rows
+    places = {label: at for at, label in enumerate(labels)}
+    if len(places) == len(labels) and places.keys() == set(fitted):
+        return rows[:, [places[label] for label in fitted]]
+    # pandas and AnnData number the columns that were given no names.
+    numbers = list(map(str, range(len(fitted))))
+    if numbers not in (list(map(str, labels)), list(map(str, fitted))):
+        warnings.warn(
+            "The columns of X have other names than those that were fitted, and are taken in the "
+            "order in which they stand. Rename them, or pass an array.",
+            stacklevel=2,
+        )
     return rows

@@ -1,17 +1,21 @@
 """Give every command the same frame: shared flags, guards on its paths, and its summary."""
 
+import copy
 import dataclasses
 import inspect
 import shlex
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, get_args
 
 import typer
+from typer.models import ArgumentInfo
 
 from isometry._common.atomic import check_outputs
+from isometry._common.paths import as_input, as_path
+from isometry._common.paths.urls import without_credentials
 from isometry.cli._help import help_settings
-from isometry.cli._options import READS, WRITES, Json, Report
+from isometry.cli._options import READS, SEVERAL, WRITES, Json, Report
 from isometry.cli._progress import drawing_progress
 from isometry.cli._reading import Reading
 from isometry.cli._scale import Scale
@@ -44,6 +48,10 @@ def add_command(app: typer.Typer, function: Callable[..., Summary], words: list[
     parameters.append(inspect.Parameter("report", _KEYWORD, default=None, annotation=Report))
 
     def run(**given: Any) -> None:
+        for parameter in filter(_is_path, parameters):
+            if (named := given[parameter.name]) is not None:
+                is_read = READS in parameter.annotation.__metadata__
+                given[parameter.name] = as_input(named) if is_read else as_path(named)
         check_outputs(_paths(parameters, given, WRITES), _paths(parameters, given, READS))
         as_json, report = given.pop("as_json"), given.pop("report")
         if report is not None:
@@ -61,17 +69,42 @@ def add_command(app: typer.Typer, function: Callable[..., Summary], words: list[
                 holds=summary.holds,
                 lines=summary.lines,
                 plots=summary.plots,
-                command=shlex.join(words),
+                command=shlex.join(map(without_credentials, words)),
             )
         if not summary.holds:
             raise typer.Exit(1)
 
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    signature = inspect.Signature([parameter.replace(kind=_KEYWORD) for parameter in parameters])
+    typed = [_as_typed(parameter, parameters) for parameter in parameters]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in typed}
+    signature = inspect.Signature([parameter.replace(kind=_KEYWORD) for parameter in typed])
     run.__signature__ = signature  # type: ignore[attr-defined]
     app.command(function.__name__, **help_settings(function, headings))(run)
 
 
 def _paths(parameters: list[inspect.Parameter], given: dict[str, Any], mark: str) -> list[Path]:
     marked = [p.name for p in parameters if mark in getattr(p.annotation, "__metadata__", ())]
-    return [Path(given[name]) for name in marked if given[name] is not None]
+    return [given[name] for name in marked if given[name] is not None]
+
+
+def _is_path(parameter: inspect.Parameter) -> bool:
+    kind, *marks = get_args(parameter.annotation) or [None]
+    return kind in (Path, Path | None) and (READS in marks or WRITES in marks)
+
+
+def _as_typed(parameter: inspect.Parameter, others: list[inspect.Parameter]) -> inspect.Parameter:
+    """Have a path parsed as text, since `Path` would spoil a URL."""
+    if not _is_path(parameter):
+        return parameter
+    kind, *marks, flag = get_args(parameter.annotation)
+    flag = copy.copy(flag)
+    flag.metavar = flag.metavar or "<path>"
+    text: Any = str if kind is Path else str | None
+    # With an optional argument after them, nothing would say where the paths end.
+    if SEVERAL in marks and not any(map(_is_optional_argument, others)):
+        text = list[str]
+    return parameter.replace(annotation=Annotated[text, flag])
+
+
+def _is_optional_argument(parameter: inspect.Parameter) -> bool:
+    is_argument = any(isinstance(mark, ArgumentInfo) for mark in get_args(parameter.annotation))
+    return is_argument and parameter.default is not parameter.empty

@@ -8,8 +8,15 @@ import typer
 # Marks on a path parameter: no command may write over a path that it reads.
 READS = "reads"
 WRITES = "writes"
+# An argument that takes all the paths that the others leave, as a shell gives for a pattern.
+SEVERAL = "several"
 
-Input = Annotated[Path, READS, typer.Argument(metavar="INPUT", help="A data file or folder.")]
+Input = Annotated[
+    Path,
+    READS,
+    SEVERAL,
+    typer.Argument(metavar="INPUT", help="A data file, folder or URL, or a pattern of them."),
+]
 Output = Annotated[
     Path | None,
     WRITES,

@@ -25,6 +25,8 @@ class Format:
     samples_are_columns: bool = False
     # Its reader gives each column a role.
     is_table: bool = False
+    # From a URL it is read by ranges. Any other file is downloaded first.
+    is_read_in_pieces: bool = False
 
     def open(self, path: Path, options: Options) -> Dataset:
         """Call the reader."""
@@ -52,7 +54,7 @@ EXCEL = Format(
 )
 JSON_LINES = Format(
     "JSON Lines",
-    "jsonl.read_jsonl",
+    "jsonl.reader.read_jsonl",
     ".jsonl .ndjson .json",
     f"{_COLUMNS} encoding",
     None,
@@ -61,7 +63,13 @@ JSON_LINES = Format(
 )
 WORDS = Format("word vectors", "word_vectors.read_word_vectors", "", "encoding", None, True)
 PARQUET = Format(
-    "Parquet", "arrow.parquet.read_parquet", ".parquet .pq", _COLUMNS, rb"PAR1", is_table=True
+    "Parquet",
+    "arrow.parquet.read_parquet",
+    ".parquet .pq",
+    _COLUMNS,
+    rb"PAR1",
+    is_table=True,
+    is_read_in_pieces=True,
 )
 FEATHER = Format(
     "Arrow",
@@ -72,7 +80,7 @@ FEATHER = Format(
     is_table=True,
 )
 CLS = Format("CLS", "expression.cls.read_cls", ".cls", "")
-ZARR = Format("Zarr", "zarr.read_zarr", ".zarr", "ids key")
+ZARR = Format("Zarr", "zarr.read_zarr", ".zarr", "ids key", is_read_in_pieces=True)
 IMAGES = Format(
     "an image",
     "pictures.folder.read_images",
@@ -89,7 +97,13 @@ MATLAB = Format(
 NPZ = Format("a NumPy archive", "npz.read_npz", ".npz", "ids key", _ZIP)
 HDF5 = Format("HDF5", "hdf5.read_hdf5", ".h5 .hdf5 .hdf .h5ad .loom", "ids key", rb"\x89HDF\r\n")
 MTX = Format("Matrix Market", "mtx.read_mtx", ".mtx .mm", "", rb"%%MatrixMarket", True)
-FVECS = Format("a file of vectors", "fvecs.read_fvecs", ".fvecs .ivecs .bvecs", "")
+FVECS = Format(
+    "a file of vectors",
+    "fvecs.read_fvecs",
+    ".fvecs .ivecs .bvecs .fbin .ibin .u8bin .i8bin .f16bin",
+    "",
+    is_read_in_pieces=True,
+)
 R_DATA = Format(
     "R data",
     "rdata.read_rdata",
@@ -123,7 +137,7 @@ TENX_MTX = Format("10x", "expression.tenx.read_tenx_mtx", "", "key", samples_are
 FORMATS = (
     *(TEXT, JSON_LINES, PARQUET, FEATHER, CLS, ZARR, IMAGES, SVMLIGHT),
     *(MATLAB, NPZ, EXCEL, HDF5, MTX, FVECS, R_DATA),
-    Format("a NumPy array", "npy.read_npy", ".npy", "ids", rb"\x93NUMPY"),
+    Format("a NumPy array", "npy.read_npy", ".npy", "ids", rb"\x93NUMPY", is_read_in_pieces=True),
     Format(
         "safetensors",
         "safetensors.read_safetensors",

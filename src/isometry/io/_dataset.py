@@ -1,8 +1,9 @@
 """What reading a file gives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from isometry._common.arrays import Array, Matrix
+from isometry.io._source_table import SourceTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class Dataset:
     notes: tuple[str, ...] = ()
     picture_shape: tuple[int, ...] | None = None
     index_base: int | None = None
+    # While the file is open: the table that holds the matrix, if it is one.
+    _table: SourceTable | None = field(default=None, repr=False)
 
 
 def named(data: Dataset) -> list[tuple[str, Array]]:

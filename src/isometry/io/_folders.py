@@ -1,11 +1,11 @@
 """What a folder holds."""
 
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from isometry.io._names import natural_order
+from isometry._common.paths import is_remote
+from isometry._common.paths.several import natural_order
 
 _MATRIX = re.compile(r"(.*?)(?:matrix(.*?))?\.mtx(\.gz|\.bz2|\.xz)?", re.IGNORECASE)
 _ENDINGS = [kind + packing for kind in (".tsv", ".txt", ".csv", ".bed") for packing in ("", ".gz")]
@@ -53,12 +53,13 @@ def tenx_matrices(folder: Path, files: list[Path]) -> list[Path]:
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     """Follow links to folders, but never in a circle."""
-    if folder.resolve() in seen:
+    place = folder if is_remote(folder) else folder.resolve()
+    if place in seen:
         return
-    for entry in sorted(os.scandir(folder), key=lambda entry: natural_order(entry.name)):
+    for entry in sorted(folder.iterdir(), key=lambda entry: natural_order(entry.name)):
         if entry.name.startswith((".", "__MACOSX")):
             continue
         if entry.is_dir():
-            yield from _walk(Path(entry), seen | {folder.resolve()})
+            yield from _walk(entry, seen | {place})
         elif entry.is_file():
-            yield Path(entry)
+            yield entry

@@ -1,11 +1,13 @@
 """Refusals that every reader shares."""
 
 import zipfile
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from isometry._common.memory import NoRoomError, format_bytes, require_memory
+from isometry._common.paths.remote import TransferError
 from isometry._common.wording import option
 
 # Compressed data may expand to this size, or to this many times the file if that is more.
@@ -22,7 +24,7 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
     """Turn whatever another library raises on a bad file into one clear error."""
     try:
         yield
-    except (RefusalError, ImportError, PermissionError, FileNotFoundError):
+    except (RefusalError, ImportError, PermissionError, FileNotFoundError, TransferError):
         raise
     except MemoryError as error:
         if isinstance(error, NoRoomError):
@@ -44,6 +46,15 @@ def damaged(path: Path, kind: str, cause: str) -> RefusalError:
         f"Cannot read {path} as {kind}: {cause}. "
         "If it is damaged or cut short, copy or save it again; if not, correct its extension."
     )
+
+
+def refuse_repeated(names: Iterable[str], kind: str) -> None:
+    """Refuse to write columns of one name in a format whose readers could not tell them apart."""
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(
+            f"{kind} needs a different name for each column, but several are called "
+            f"{listing(map(quoted, repeated), 3)}. Rename them, or write .csv or .h5."
+        )
 
 
 def advise_turning() -> str:

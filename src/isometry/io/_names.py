@@ -18,6 +18,7 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _FRACTION = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?(e[+-]?[0-9]+)?", re.IGNORECASE)
 # Wells and clones are called 1E1. Programs write numbers with a point or a sign, as in 1e+01.
 _CODE = re.compile(r"[0-9]+([eE][0-9]+)?")
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x1f\udc80-\udcff]")
 _FIXED_WIDTH_BYTES = 2**26
 
 
@@ -31,7 +32,39 @@ def as_names(values: Any) -> Array:
     if array.dtype.kind in "biuU":
         return array.astype(array.dtype.newbyteorder("="), copy=False)
     items = array if array.dtype.kind in "mM" else array.tolist()
-    return text_array([_as_string(item) for item in items])
+    return text_array([as_string(item) for item in items])
+
+
+def as_ids(values: Any) -> Array:
+    """Do as `as_names` does, but keep what it would change: binary ids, and large integers."""
+    if isinstance(values, np.ndarray) and values.dtype.kind not in "OSV":
+        return as_names(values)
+    array = np.asarray(values, None if isinstance(values, np.ndarray) else object).ravel()
+    items = array.tolist()
+    if any(isinstance(item, bytes) and is_binary(item) for item in items):
+        if array.dtype.kind == "S":  # NumPy takes zeros at the end for padding.
+            items = [item.ljust(array.itemsize, b"\0") for item in items]
+        return np.array([_as_bytes(item) for item in items], object)
+    if items and all(isinstance(x, int | np.integer) and not isinstance(x, bool) for x in items):
+        for kind in (np.int64, np.uint64):
+            if np.iinfo(kind).min <= min(items) and max(items) <= np.iinfo(kind).max:
+                return np.array(items, kind)
+    elif all(isinstance(item, float | bool | np.floating | np.bool_) for item in items):
+        return as_names(items)
+    return text_array([as_string(item) for item in items])
+
+
+def is_binary(value: bytes) -> bool:
+    """Tell bytes that are no text."""
+    return bool(_CONTROLS.search(value.decode(errors="surrogateescape")))
+
+
+def joined_names(parts: Sequence[Any]) -> Array:
+    """Join the ids or labels of several files. NumPy would round int64 and uint64 to floats."""
+    if len({part.dtype.kind for part in parts}) == 1 and parts[0].dtype != object:
+        return np.concatenate(parts)
+    items = [item for part in parts for item in part.tolist()]
+    return as_names(items) if {part.dtype.kind for part in parts} == {"i", "f"} else as_ids(items)
 
 
 def names_from_text(texts: Sequence[str]) -> Array:
@@ -71,7 +104,8 @@ def text_array(texts: Sequence[str]) -> Array:
     """Return an array of strings; of Python objects, if one long text would pad all the others."""
     lengths = list(map(len, texts))
     padded = 4 * len(texts) * max(lengths, default=0)
-    if padded > max(_FIXED_WIDTH_BYTES, 16 * sum(lengths)):
+    # NumPy would also take zeros at the end for padding.
+    if padded > max(_FIXED_WIDTH_BYTES, 16 * sum(lengths)) or any(t[-1:] == "\0" for t in texts):
         return np.array(texts, object)
     require_memory(padded, "Holding the ids and labels", f"Leave them out with {option('drop')}.")
     return np.array(texts, str)
@@ -106,18 +140,29 @@ def column_title(at: int, names: Sequence[str] | None) -> str:
     return f"column {quoted(names[at]) if names and names[at] else at + 1}"
 
 
-def natural_order(name: str) -> tuple[list[int | str], str]:
-    """Order names so that 2.png comes before 10.png."""
-    parts = re.split(r"([0-9]+)", name)
-    return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
-
-
 def folded(name: str) -> str:
     """Spell a column's name so that case, padding and the form of accents do not matter."""
     return unicodedata.normalize("NFC", name).strip().casefold()
 
 
-def _as_string(item: object) -> str:
+def as_string(item: object) -> str:
+    """Return a name as text, in which different names stay different."""
     if isinstance(item, bytes):
-        return item.decode(errors="replace")
+        return item.decode(errors="backslashreplace")
     return "" if item is None else str(item)
+
+
+def in_hex(value: bytes) -> str:
+    r"""Write bytes as PostgreSQL does, such as \x00ff."""
+    return "\\x" + value.hex()
+
+
+def without_bytes(values: Any) -> Any:
+    """Return binary ids in hexadecimal, for formats that hold only text, and others as they are."""
+    if values is None or not any(isinstance(name, bytes) for name in values[:1]):
+        return values
+    return text_array([in_hex(_as_bytes(name)) for name in values.tolist()])
+
+
+def _as_bytes(item: object) -> bytes:
+    return item if isinstance(item, bytes) else as_string(item).encode(errors="backslashreplace")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from isometry._common.arrays import Array
 from isometry._common.atomic import PathLike
 from isometry._common.parameters import check_choice
+from isometry._common.paths import as_input, files_of
 from isometry._common.wording import option
 from isometry.io._catalog import EXCEL, PARQUET, TEXT
 from isometry.io._dataset import Dataset
@@ -161,7 +162,7 @@ def read_ratings(
     >>> ratings.fields, ratings.X[2]
     (('user', 'film', 'stars'), array([5., 3., 4.]))
     """
-    path = Path(path)
+    path = as_input(path)
     if layout is not None:
         check_choice(option("layout").rstrip("="), layout, ("records", "matrix"))
     if fields is not None and layout == "matrix":
@@ -173,7 +174,11 @@ def read_ratings(
         names = fields.split(",") if isinstance(fields, str) else fields
         return _records(read_records(path, **options), names, path)
     table = None
-    if path.is_file() and find_format(path) in _TABLES and not options.get("transpose"):
+    if (
+        files_of(path)[0].is_file()
+        and find_format(path) in _TABLES
+        and not options.get("transpose")
+    ):
         is_open = layout is None and not any(map(options.get, _OF_A_MATRIX))
         try:
             table = read_records(path, **{k: options[k] for k in options.keys() - _OF_A_MATRIX})

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from isometry._common.arrays import check_finite, dense
-from isometry._common.atomic import PathLike
+from isometry._common.paths import PathLike, Paths, as_input, as_path, files_of, is_remote
+from isometry._common.paths.urls import is_url
 from isometry._common.wording import option
-from isometry.io import _recognize
+from isometry.io import _catalog, _recognize
 from isometry.io._dataset import Dataset, named, turned
-from isometry.io._guards import advise_turning, dimensions
+from isometry.io._guards import advise_turning, dimensions, listing
 from isometry.io._names import as_names, column_title, find_column, warn_of_slips
 from isometry.io._options import Options, checked_options
+from isometry.io._shards import open_shards
 from isometry.io._stored import StoredArray, as_stored, some_columns
 
 
 def read(
-    path: PathLike,
+    path: Paths,
     *,
     key: str | None = None,
     transpose: bool = False,
@@ -41,15 +43,15 @@ def read(
 
     The formats are .npy, .npz, safetensors, text tables, .xlsx, JSON Lines, word vectors, Parquet,
     Feather, MATLAB, Matrix Market, svmlight, HDF5, Zarr, .h5ad, 10x, loom, GEO series matrices,
-    featureCounts, GCT, RES, .fvecs, .rda and .rds. Nothing is ever unpickled.
+    featureCounts, GCT, RES, .fvecs, .fbin, .rda and .rds. Nothing is ever unpickled.
 
     A column is given by its name, by its number counting from 1 (from -1 at the end), or as
     ``"first"`` or ``"last"``. An option that does not apply to the format is refused.
 
     Parameters
     ----------
-    path : path-like
-        The file or folder.
+    path : path-like or a sequence of them
+        A file, a folder or an fsspec URL. The files of a pattern or a list are read as one table.
     key : str, optional
         The variable (``"obj.X"``), sheet, column of vectors, or 10x genome or feature type. By
         default ``X``, or the only matrix in the file.
@@ -123,9 +125,9 @@ def read(
     return load_dataset(data, allow_missing)
 
 
-def open_dataset(path: PathLike, **given: Any) -> Dataset:
+def open_dataset(path: Paths, **given: Any) -> Dataset:
     """Do as `read` does, but leave the numbers in the file where its format allows: X is Stored."""
-    path, options = Path(path), checked_options(given)
+    path, options = as_input(path), checked_options(given)
     label_file, label_column = _label_file(given.get("labels")), options.label_column
     if label_file is not None:
         options = replace(options, labels=None, label_column=None)
@@ -135,7 +137,39 @@ def open_dataset(path: PathLike, **given: Any) -> Dataset:
             f"{option('label_column')} picks a column of a file of labels, but {fault}. "
             f"Name the file, or a column of the data itself, with {option('labels')}."
         )
+    data = _open_files(path, options)
+    if label_file is not None:
+        from isometry.io._labels import with_labels
+
+        data = with_labels(data, label_file, label_column)
+        _check_lengths(data, label_file)
+    if data.labels is not None:
+        warn_of_slips(data.labels, label_file or path)
+    return data
+
+
+def _open_files(path: Path, options: Options) -> Dataset:
+    files = files_of(path)
+    # Spark writes an empty file of text for a part that has no rows.
+    filled = [file for file in files if file.is_dir() or file.stat().st_size] or files[:1]
+    kinds = {_recognize.format_by_name(file) for file in files}
+    if kinds <= {_catalog.TEXT, _catalog.JSON_LINES}:
+        files = filled
+    if len(files) == 1:
+        return _open(files[0], options)
+    if len(kinds - {None}) > 1:
+        titles = listing(sorted(kind.title for kind in kinds if kind is not None))
+        raise ValueError(f"{path} names files of several formats: {titles}. Name those of one.")
+    # Arrow's files are joined by their reader, which knows their types and their partitions.
+    if _recognize.find_format(path, options) in (_catalog.PARQUET, _catalog.FEATHER):
+        return _open(path, options)
+    return open_shards(path, files, options, _open)
+
+
+def _open(path: Path, options: Options) -> Dataset:
     kind = _recognize.find_format(path, options)
+    if is_remote(path) and not kind.is_read_in_pieces and path.is_file():
+        os.fspath(path)  # This downloads it, once for all the passes.
     if kind.samples_are_columns:
         options = replace(options, transpose=False)  # The reader turns it, asked or not.
     data = kind.open(path, options)
@@ -151,13 +185,7 @@ def open_dataset(path: PathLike, **given: Any) -> Dataset:
     if isinstance(data.X, StoredArray) and len(shape := data.X.array.shape) > 2:
         data = replace(data, notes=(*data.notes, f"flattened from {dimensions(shape)}"))
     data = _split_off_columns(data, options)
-    if label_file is not None:
-        from isometry.io._labels import with_labels
-
-        data = with_labels(data, label_file, label_column)
-    _check_lengths(data, path, label_file)
-    if data.labels is not None:
-        warn_of_slips(data.labels, label_file or path)
+    _check_lengths(data, path)
     return data
 
 
@@ -166,13 +194,13 @@ def load_dataset(data: Dataset, allow_missing: bool = False) -> Dataset:
     X = data.X.load()
     if not allow_missing:
         check_finite(X, str(data.X.path))
-    return replace(data, X=X)
+    return replace(data, X=X, _table=None)
 
 
 def _label_file(labels: object) -> Path | None:
     """Return `labels` if it names a file. A bare word is a column, even if a file has that name."""
-    if isinstance(labels, os.PathLike):
-        return Path(labels)
+    if isinstance(labels, os.PathLike) or (isinstance(labels, str) and is_url(labels)):
+        return as_path(labels)
     if isinstance(labels, str) and ("." in labels or os.sep in labels) and os.path.isfile(labels):
         return Path(labels)
     return None
@@ -197,11 +225,10 @@ def _split_off_columns(data: Dataset, options: Options) -> Dataset:
     return replace(data, X=some_columns(X, kept), notes=tuple(notes), **found)
 
 
-def _check_lengths(data: Dataset, path: Path, label_file: Path | None) -> None:
+def _check_lengths(data: Dataset, source: Path) -> None:
     for role, values in named(data):
         axis = int(role == "feature_names")
         if len(values) != data.X.shape[axis]:
-            source = label_file if role == "labels" and label_file else path
             turn = len(values) == data.X.shape[1 - axis]
             raise ValueError(
                 f"{source} has {len(values):,} {role.replace('_', ' ')} for data of "

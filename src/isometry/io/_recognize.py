@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
+from isometry._common.paths import files_of
 from isometry.io import _catalog
 from isometry.io._catalog import FORMATS, Format
 from isometry.io._folders import beside_matrix, is_zarr, table_parts, tenx_matrices, visible_files
@@ -16,6 +17,7 @@ from isometry.io._trees.hdf5 import open_hdf5
 
 def find_format(path: Path, options: Options | None = None) -> Format:
     """Recognise a file by its extension or first bytes, and then its layout by what it holds."""
+    path = files_of(path)[0]
     if path.is_dir():
         return _folder_format(path)
     kind = _file_format(path)
@@ -32,9 +34,13 @@ def suffix_of(path: Path) -> str:
     return name.with_suffix("").suffix if name.suffix in COMPRESSED_SUFFIXES else name.suffix
 
 
+def format_by_name(path: Path) -> Format | None:
+    """Return the format that the extension stands for."""
+    return next((kind for kind in FORMATS if suffix_of(path) in kind.suffixes.split()), None)
+
+
 def _file_format(path: Path) -> Format:
-    size, suffix = path.stat().st_size, suffix_of(path)
-    named = next((kind for kind in FORMATS if suffix in kind.suffixes.split()), None)
+    size, suffix, named = path.stat().st_size, suffix_of(path), format_by_name(path)
     if not path.is_file():
         raise ValueError(f"{path} is a pipe or a device, which cannot be read twice. Name a file.")
     if not size:
@@ -43,7 +49,10 @@ def _file_format(path: Path) -> Format:
         if suffix in suffixes.split():
             raise ValueError(f"Cannot read {path}: {suffix} files are not supported. {remedy}")
     if named is _catalog.FVECS and suffix == path.suffix.lower():
-        return _catalog.FVECS  # Its first bytes are a length, which can look like anything.
+        # Its first bytes are a length, which can look like any short mark, but not like a sentence.
+        with path.open("rb") as file:
+            if not re.match(rb"[\t\n\r -~]{14}", file.read(14)):
+                return _catalog.FVECS
     with open_bytes(path) as file:
         start = file.read(4096)
     seen = [kind for kind in FORMATS if kind.magic and re.match(kind.magic, start, re.DOTALL)]
@@ -87,7 +96,7 @@ def _folder_format(folder: Path) -> Format:
     if not files:
         raise ValueError(f"{folder} is an empty folder. Name a data file or another folder.")
     counts = Counter(suffix_of(file) or "no extension" for file in files).most_common()
-    remedy = f"Name one file, such as {files[0]}."
+    remedy = f"Name one file, such as {files[0]}, or a pattern of them."
     for suffixes, advice in _catalog.UNREAD_SUFFIXES.items():
         remedy = advice if counts[0][0] in suffixes.split() else remedy
     raise ValueError(

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from isometry._common.atomic import PathLike
+from isometry._common.paths import as_input, files_of
 from isometry._common.wording import option
 from isometry.io import _catalog
 from isometry.io._formats.arrow.feather import feather_frame
@@ -25,10 +26,12 @@ def read_records(path: PathLike, **given: Any) -> Any:
     """
     import pandas as pd
 
-    path, options = Path(path), checked_options(given)
+    path, options = as_input(path), checked_options(given)
     kind = find_format(path)
     if kind not in (_catalog.TEXT, _catalog.EXCEL, _catalog.PARQUET):
         raise ValueError(f"{path} is {kind.title}, but a table is needed: CSV, .xlsx or Parquet.")
+    if kind is not _catalog.PARQUET and len(files_of(path)) > 1:
+        raise ValueError(f"Records can be spread over Parquet files only. Join those of {path}.")
     used = set(kind.options.split()) - (set() if kind is _catalog.EXCEL else {"key"})
     options.refuse_unused(used, path, kind.title)
     if options.transpose or options.ids is not None or options.labels is not None:

@@ -10,7 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from isometry._common.arrays import BLOCK_BYTES, Array, Matrix, dense, row_blocks
+from isometry._common.paths import is_remote
 from isometry.io._guards import parsing, require_room
+
+_REQUEST_BYTES = 2**20
 
 
 class Stored(ABC):
@@ -173,6 +176,11 @@ def some_columns(X: Stored, columns: Array) -> Stored:
     chosen = _SomeSeekableColumns(X, columns)
     chosen.chunk_rows = X.chunk_rows
     return chosen
+
+
+def rows_a_request(path: Path, row_bytes: int) -> int:
+    """Return how many rows cost no more to fetch than one does."""
+    return max(1, _REQUEST_BYTES // row_bytes) if is_remote(path) else 1
 
 
 def as_stored(X: Any, path: Path) -> Stored:

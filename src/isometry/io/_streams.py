@@ -71,13 +71,13 @@ def read_bytes(path: Path) -> bytes:
         return b"".join(iter(lambda: file.read(2**24), b""))
 
 
-def read_lines(path: Path, encoding: str | None) -> Iterator[str]:
-    """Yield the lines of a text file, each ended by at most a line feed."""
+def read_lines(path: Path, encoding: str | None, newline: str | None = None) -> Iterator[str]:
+    """Yield the lines of a text file, each ended by at most a line feed, unless `newline` is ""."""
     with open_bytes(path) as file:
         declared = encoding or marked_encoding(file.peek(4)[:4])
         try:
             errors = "strict" if declared else "surrogateescape"
-            text = io.TextIOWrapper(file, declared or "utf-8", errors)
+            text = io.TextIOWrapper(file, declared or "utf-8", errors, newline)
         except LookupError:
             raise ValueError(
                 f"{option('encoding', encoding)} is unknown. Try utf-8 or cp1252."

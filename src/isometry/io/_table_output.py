@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from isometry._common.atomic import PathLike, replacing
+from isometry.io._names import without_bytes
 from isometry.io._write import TABLE_KINDS, check_output, write, write_columns
 
 
@@ -19,6 +20,8 @@ def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:
     if len({array.shape for array in arrays.values()}) != 1:
         raise ValueError(f"The columns for {path} differ in length.")
     kind = check_output(path)
+    if kind not in ("parquet", "arrow"):
+        arrays = {name: without_bytes(array) for name, array in arrays.items()}
     if kind in TABLE_KINDS:
         with replacing(path) as draft:
             write_columns(kind, draft, list(arrays), [list(arrays.values())])

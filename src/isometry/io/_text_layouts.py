@@ -26,6 +26,7 @@ _SPARSE_ROW = re.compile(
 _OTHER_PAIRS = re.compile(r"[^\s:,]*+(?>[\s,]++[^\s:,]++:[-+.\deE]++){2,}+\s*")
 _CLOCK = re.compile(r"[0-2]?\d:[0-5]\d")
 _WORD_ROW = re.compile(r"[^ \t\n]++(?> [-+]?+[\d.]++(?>[eE][-+]?+\d++)?+){3,}+ ?\n?")
+_PHRASE = re.compile(r"[^ ]++(?> (?![-+]?\.?\d[-+.\deE]*+\s)[^ \n]++)++")
 # What a table's line starts with, and few words are: a number, quoted text, or several cells.
 _CELLS = re.compile(r'[-+.\deE]*\d|".+"|.*[,;|].*\d')
 _MOST_LINES = 200
@@ -47,7 +48,7 @@ def find_text_layout(path: Path, options: Options | None) -> Format:
     if _is_svmlight(plain):
         return _catalog.SVMLIGHT
     sizes = WORDS_HEADER.fullmatch(lines[0])
-    if sizes and lines[1:] and lines[1].rstrip().count(" ") == int(sizes[2]) > 1:
+    if sizes and lines[1:] and joined_phrase(lines[1]).rstrip().count(" ") == int(sizes[2]) > 1:
         return _catalog.WORDS
     # GloVe has no mark of its own, so any option for tables keeps it one.
     as_table = not options or not options.finds_labels or options.unused_by(["encoding"])
@@ -75,9 +76,22 @@ def _is_svmlight(lines: list[str]) -> bool:
     return len(sparse) > len(others) and (several or not all(map(_CLOCK.fullmatch, entries)))
 
 
+def joined_phrase(line: str) -> str:
+    """Make one word of all that stands before a line's numbers, such as "new york" or ". . ."."""
+    phrase = _PHRASE.match(line)
+    return phrase[0].replace(" ", "_") + line[phrase.end() :] if phrase else line
+
+
 def _is_glove(lines: list[str]) -> bool:
     """Tell whether each line is a new word and as many fractions, with one space before each."""
+    # A few words are phrases. Where most are, the file is a table with more columns of text.
+    n_phrases = sum(map(bool, map(_PHRASE.match, lines)))
+    if 2 * n_phrases >= len(lines):
+        return False
+    lines = list(map(joined_phrase, lines))
     if len(lines) < 2 or not all(map(_WORD_ROW.fullmatch, lines)):
+        return False
+    if n_phrases and len({line.rstrip().count(" ") for line in lines}) > 1:
         return False
     words, first = [line.partition(" ")[0] for line in lines], lines[0].split(" ")[1:]
     unlike_words = sum(bool(_CELLS.fullmatch(word[:100])) for word in words)

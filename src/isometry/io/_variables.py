@@ -13,7 +13,7 @@ from isometry._common.arrays import Array, dense
 from isometry._common.wording import option
 from isometry.io._dataset import Dataset
 from isometry.io._guards import RefusalError, advise_turning, dimensions, listing, quoted
-from isometry.io._names import as_names
+from isometry.io._names import as_ids, as_names
 from isometry.io._options import Options
 from isometry.io._stored import Stored, StoredArray, as_stored
 
@@ -57,7 +57,7 @@ def choose(path: Path, variables: Mapping[str, Variable], options: Options) -> D
             continue
         shape = variables[name].shape
         if math.prod(shape) == length == max(shape, default=1):
-            found[role] = vector(variables[name], path)
+            found[role] = vector(variables[name], path, as_ids if role == "ids" else as_names)
             notes += [f"{role} from {quoted(name)}"] if role != "feature_names" else []
         elif given is not None:
             hint = f" {advise_turning()}" if n_columns in shape else ""
@@ -95,13 +95,13 @@ def find_variable(variables: Mapping[str, Variable], wanted: str, beside: str = 
     return names.get(sibling) or names.get(_dotted(wanted))
 
 
-def vector(variable: Variable, path: Path) -> Array:
+def vector(variable: Variable, path: Path, convert: Callable[[Any], Array] = as_names) -> Array:
     """Read a variable as ids or labels."""
     values = variable.open()
     values = values.X if isinstance(values, Dataset) else values
     if isinstance(values, Stored) or variable.holds_numbers:
         values = dense(as_stored(values, path).load())
-    return as_names(values if isinstance(values, np.ndarray) else values[...])
+    return convert(values if isinstance(values, np.ndarray) else values[...])
 
 
 def matrix_name(path: Path, variables: Mapping[str, Variable], options: Options) -> str:

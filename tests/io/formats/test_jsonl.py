@@ -67,7 +67,7 @@ def test_blocks_and_chosen_rows_equal_the_whole():
     ("last", "message"),
     [
         ('{"vector": [1, 2]}', "the vector has 2 values"),
-        ('{"id": "e"}', "the vector has 0 values"),
+        ('{"id": "e"}', "the row has no vector"),
         ('{"vector": [1, null, 3]}', "value 2 is missing"),
         ('{"vector": [1, "x", 3]}', "value 2, 'x', is not"),
         ('{"vector": [1, 2', "is not JSON"),

@@ -63,7 +63,7 @@ def test_a_short_vector_beside_many_numbers_must_be_asked_for():
         ("[0.5, 1.5]", "has 2 values"),
         ("[0.5, 1.5, 2.", "cut short"),
         ("[0,5; 1,5; 2,5]", "'0,5', is not a plain number"),
-        ("", "has 0 values"),
+        ("", "has no vector"),
     ],
 )
 def test_a_bad_vector_is_reported_by_line(cell, message):

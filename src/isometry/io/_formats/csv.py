@@ -1,24 +1,36 @@
 """Text tables: CSV, TSV and columns separated by spaces."""
 
 import csv
-import gzip
+import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from isometry._common.arrays import Array
 from isometry.io._dataset import Dataset
+from isometry.io._formats._as_text import create_text, digits, json_text, plain_text, rows_as_text
+from isometry.io._guards import quoted
 from isometry.io._options import Options
+from isometry.io._source_table import SourceTable
+from isometry.io._stored import Stored
 from isometry.io._table.cells import escaped
-from isometry.io._table.dialect import find_delimiter, read_rows
+from isometry.io._table.dialect import find_delimiter, read_rows, verbatim_cells
 from isometry.io._table.reader import Sheet, read_table
+
+_RUNS = re.compile(r"\s*(=|[-+@][^\s(|]*[(|])")
 
 
 def text_sheet(path: Path, options: Options) -> Sheet:
     """Open a text file as rows of cells."""
     delimiter = find_delimiter(path, options)
-    return Sheet(path, lambda: read_rows(path, delimiter, options.encoding), delimiter)
+    return Sheet(
+        path,
+        partial(read_rows, path, delimiter, options.encoding),
+        delimiter,
+        verbatim=partial(verbatim_cells, path, delimiter, options.encoding),
+    )
 
 
 def read_csv(path: Path, options: Options) -> Dataset:
@@ -28,21 +40,46 @@ def read_csv(path: Path, options: Options) -> Dataset:
 
 def write_csv_columns(path: Path, names: Sequence[str], parts: Iterable[Sequence[Array]]) -> None:
     """Write a header and then each part, a list of arrays that stand side by side."""
-    with _writer(path) as writer:
+    with create_text(path) as file:
+        writer = csv.writer(_LineFeeds(file), delimiter=_delimiter(path))
         writer.writerow(map(escaped, names))
         for arrays in parts:
             for pieces in zip(*map(_cells, arrays), strict=True):
                 writer.writerow([cell for piece in pieces for cell in piece])
 
 
-@contextmanager
-def _writer(path: Path) -> Iterator[Any]:
-    name = path.name.lower()
-    opener: Any = gzip.open if name.endswith(".gz") else open
-    delimiter = "\t" if name.removesuffix(".gz").endswith(".tsv") else ","
-    # A file name that is not valid Unicode can be an id.
-    with opener(path, "wt", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        yield csv.writer(_LineFeeds(file), delimiter=delimiter)
+def write_csv_kept(path: Path, table: SourceTable, X: Stored) -> None:
+    """Write a table around new numbers, so that PostgreSQL's COPY loads each cell as it was."""
+    places, delimiter, formula = table.places(X.shape[1]), _delimiter(path), None
+    with create_text(path) as file:
+        file.write(delimiter.join(_kept_cell(name, delimiter) for name, _ in places) + "\n")
+        for row, numbers in zip(table.rows(), rows_as_text(X), strict=True):
+            new = iter([f"[{','.join(numbers)}]"] if table.has_vectors else numbers)
+            cells = [next(new) if at is None else row[at] for _, at in places]
+            file.write(delimiter.join(_kept_cell(cell, delimiter) for cell in cells) + "\n")
+            formula = formula or next(
+                (c for c in row if isinstance(c, str) and _RUNS.match(c)), None
+            )
+    if formula:
+        warnings.warn(
+            f"{path.name} keeps text such as {quoted(formula)} as it was, which a spreadsheet "
+            "would run as a formula. To open it in one, import its columns as text.",
+            stacklevel=1,
+        )
+
+
+def _kept_cell(value: Any, delimiter: str) -> str:
+    if value is None:
+        return ""
+    text = json_text(value) if isinstance(value, bool | list | dict) else plain_text(value)
+    # Without quotation marks, empty text would be NULL, and \. the end of the data.
+    if text in ("", "\\.") or text != text.strip() or re.search(f'["\r\n{delimiter}]', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _delimiter(path: Path) -> str:
+    return "\t" if path.name.lower().removesuffix(".gz").endswith(".tsv") else ","
 
 
 class _LineFeeds:
@@ -62,6 +99,6 @@ def _cells(array: Array) -> Iterator[list[Any]]:
         if table.dtype.kind in "iu" or table.dtype == float:
             yield row.tolist()
         elif table.dtype.kind in "bfc":
-            yield row.astype(str).tolist()
+            yield digits(row)
         else:
             yield [escaped("" if item is None else str(item)) for item in row]

@@ -12,7 +12,7 @@ from isometry._common.npy import read_header
 from isometry.io._dataset import Dataset
 from isometry.io._guards import RefusalError, damaged, parsing
 from isometry.io._options import Options
-from isometry.io._stored import Reversed, dense_blocks
+from isometry.io._stored import Reversed, dense_blocks, rows_a_request
 
 _KIND = "a NumPy array"
 # A slice of the last axis takes a read for every line, so it is worth making long.
@@ -57,7 +57,8 @@ class _RawArray:
 
     def __init__(self, path: Path, offset: int, shape: tuple[int, ...], dtype: Any) -> None:
         self.path, self.offset, self.shape, self.dtype = path.absolute(), offset, shape, dtype
-        self.chunks = (1, *shape[1:-1], _LINE_ITEMS)[: len(shape)]
+        row_bytes = max(1, math.prod(shape[1:]) * dtype.itemsize)
+        self.chunks = (rows_a_request(path, row_bytes), *shape[1:-1], _LINE_ITEMS)[: len(shape)]
 
     def __getitem__(self, where: tuple[slice, ...]) -> Array:
         runs = [range(size)[run] for size, run in zip(self.shape, where, strict=True)]
@@ -75,5 +76,5 @@ class _RawArray:
         rest = block.reshape(-1).view(np.uint8)
         while rest.size:
             if not (count := file.readinto(rest)):
-                raise damaged(self.path, _KIND, "it ends early")
+                raise damaged(self.path, "an array", "it ends early")
             rest = rest[count:]

@@ -219,8 +219,9 @@ def _frame(path: Path, frame: _Frame, options: Options) -> Dataset:
         for at, values in enumerate(columns)
         if at not in nested and not _is_numbers(values)
     }
-    wanted = replace(options, drop=(*options.drop, *(names[at] for at in nested)))
-    roles = assign_roles(path, names, range(len(names)), texts, wanted, lists=matrices)
+    roles = assign_roles(
+        path, names, range(len(names)), texts, options, (), matrices, nested=nested
+    )
     ids, labels = (None if at is None else _names(columns[at]) for at in (roles.ids, roles.labels))
     if roles.vector is not None and roles.vector in matrices:
         matrix = columns[roles.vector]

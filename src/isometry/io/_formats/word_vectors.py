@@ -10,14 +10,14 @@ from isometry.io._options import Options
 from isometry.io._streams import first_lines, read_lines
 from isometry.io._table.cells import is_fraction, parse_number
 from isometry.io._table.vectors import Located, StoredVectors
-from isometry.io._text_layouts import WORDS_HEADER
+from isometry.io._text_layouts import WORDS_HEADER, joined_phrase
 
 
 def read_word_vectors(path: Path, options: Options) -> Dataset:
     """Open the vectors, with the words as ids. No character in a word is special."""
     first = first_lines(path, options.encoding, 1, 0)[0]
     sizes = WORDS_HEADER.fullmatch(first)
-    width = int(sizes[2]) if sizes else first.rstrip().count(" ")
+    width = int(sizes[2]) if sizes else joined_phrase(first).rstrip().count(" ")
     entries = partial(_entries, path, options.encoding, width, bool(sizes))
     words = [word for _, word, _ in entries()]
     if sizes and int(sizes[1]) != len(words):

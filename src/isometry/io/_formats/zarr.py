@@ -1,4 +1,4 @@
-"""Zarr stores, versions 2 and 3, in a local folder."""
+"""Zarr stores, versions 2 and 3."""
 
 import math
 import warnings
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from isometry._common.optional import require
+from isometry._common.paths import is_remote
 from isometry.io._dataset import Dataset, named
 from isometry.io._guards import RefusalError, check_expansion, parsing, require_room
 from isometry.io._options import Options
@@ -26,7 +27,13 @@ def read_zarr(path: Path, options: Options) -> Dataset:
     zarr = _zarr()
     with parsing(path, "Zarr"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at .* is not recognized")
-        store = zarr.storage.LocalStore(path.absolute(), read_only=True)
+        store: Any
+        if is_remote(path):
+            from isometry.io._formats.zarr_store import RemoteStore
+
+            store = RemoteStore(path)
+        else:
+            store = zarr.storage.LocalStore(path.absolute(), read_only=True)
         if (path / ".zarray").exists() or not _is_group(zarr.open(store, mode="r")):
             array = zarr.open_array(store, mode="r")
             tree = _ZarrTree(path, array)

@@ -83,6 +83,25 @@ def read_rows(path: Path, delimiter: str, encoding: str | None, skip: int = 0) -
             yield number, cells
 
 
+def verbatim_cells(
+    path: Path, delimiter: str, encoding: str | None, rows: Iterable[Row]
+) -> Iterator[list[str | None]]:
+    """Yield the cells of `rows` with their own spaces and line ends.
+
+    As in PostgreSQL, an empty cell is None, and one that holds only quotation marks is "".
+    """
+    lines, mark = enumerate(read_lines(path, encoding, newline=""), 1), re.escape(delimiter)
+    cell = re.compile(rf'(?: *+"([^"]*+(?>""[^"]*+)*+)"|((?>(?!{mark}).)*+)){mark}', re.DOTALL)
+    for number, cells in rows:
+        text = next((line for at, line in lines if at == number), "")
+        text += "".join(line for _, line in islice(lines, sum(c.count("\n") for c in cells)))
+        found = list(cell.finditer(text.rstrip("\r\n") + delimiter))
+        if delimiter == SPACES or len(found) != len(cells):
+            yield [text or None for text in cells]
+        else:
+            yield [m[2] or None if m[1] is None else m[1].replace('""', '"') for m in found]
+
+
 def _sample(path: Path, encoding: str | None) -> list[str]:
     """Return the start of each of the first rows, on one line."""
     text = ""

@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from isometry.io._dataset import Dataset, without_labels
 from isometry.io._guards import quoted
 from isometry.io._names import column_title, labels_from_text, names_from_text, text_array
 from isometry.io._options import Options
+from isometry.io._source_table import SourceTable
 from isometry.io._stored import Stored
 from isometry.io._table.cells import as_text, holds_words, parse_number, plain_numbers
 from isometry.io._table.decimal import find_decimal
@@ -48,6 +51,8 @@ class Sheet:
     delimiter: str | None
     decimal: str | None = None
     notes: tuple[str, ...] = ()
+    # Gives the rows again, with each cell as the file has it.
+    verbatim: Callable[[Iterable[Row]], Iterator[list[Any]]] | None = None
 
 
 def read_table(sheet: Sheet, options: Options) -> Dataset:
@@ -56,7 +61,14 @@ def read_table(sheet: Sheet, options: Options) -> Dataset:
     if options.transpose and options.labels is not None:
         sheet, label_row = _without_row(sheet, options.labels)
     layout = find_layout(sheet.path, sheet.rows(), options)
-    roles = assign_roles(sheet.path, layout.names, layout.columns, _texts(layout), options)
+    roles = assign_roles(
+        sheet.path,
+        layout.names,
+        layout.columns,
+        _texts(layout),
+        options,
+        first_cells=lambda at: [cells[at].strip() for cells in layout.sample],
+    )
     data = open_table(sheet, layout, roles, options)
     warn_of_doubts(sheet.path, layout, roles, options)
     if label_row is None:
@@ -106,6 +118,7 @@ def open_table(sheet: Sheet, layout: Layout, roles: Roles, options: Options) -> 
         names,
         None if roles.labels is None else labels_from_text(texts[roles.labels][:n_rows]),
         tuple(notes),
+        _table=_TextTable(sheet, table, n_rows, roles),
     )
 
 
@@ -225,6 +238,26 @@ class _StoredTable(Stored):
         raise ValueError(
             f"{self.path}, line {line}, {column_title(at, self.layout.names)}: {fault}. {remedy}"
         )
+
+
+class _TextTable(SourceTable):
+    def __init__(self, sheet: Sheet, table: _StoredTable, n_rows: int, roles: Roles) -> None:
+        self.sheet, self.table, self.n_rows = sheet, table, n_rows
+        self.has_vectors = roles.vector is not None
+        self.replaced = [self._name(at) for at in table.numbers]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [self._name(at) for at in self.table.layout.columns]
+
+    def rows(self) -> Iterator[list[Any]]:
+        body, verbatim = islice(self.table.body(), self.n_rows), self.sheet.verbatim
+        rows = verbatim(body) if verbatim else ([c or None for c in cells] for _, cells in body)
+        return ([cells[at] for at in self.table.layout.columns] for cells in rows)
+
+    def _name(self, at: int) -> str:
+        names = self.table.layout.names
+        return str(at + 1) if names is None else names[at]
 
 
 def _texts(layout: Layout) -> dict[int, list[str]]:

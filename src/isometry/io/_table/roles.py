@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -13,17 +13,22 @@ from isometry.io._names import column_title, find_column
 from isometry.io._options import Options
 from isometry.io._table.annotations import AXIS_NAME, GENE_ID_NAME, find_annotations
 from isometry.io._table.cells import Kind, holds_words, is_fraction, kind_of
-from isometry.io._table.vectors import may_hide_vector, vector_length
+from isometry.io._table.unread import VECTOR_NAME, report_unread
+from isometry.io._table.vectors import vector_length
 
 SAVED_INDEX = re.compile(r"|unnamed: \d+(\.\d+)?|index|row[._ ]?names?", re.IGNORECASE)
 ID_NAME = re.compile(r"ids?|(sample|row|cell|subject|patient)[._ ]?(id|name)", re.IGNORECASE)
 FIRST_ID_NAME = re.compile(
     r"sample|name|gene|probe|id_ref|.*[._ ]id|(?-i:.*[a-z]I[dD])", re.IGNORECASE
 )
+_SUFFIXED_ID_NAME = re.compile(r".*[._ -]id|(?-i:.*[a-z]I[dD])", re.IGNORECASE)
+_OTHER_ID_NAME = re.compile(
+    rf"{_SUFFIXED_ID_NAME.pattern}|(.*[._ $-])?((u|uu|gu|o)id|identifier|pk)|key|id[._ ].+"
+    r"|(doc|document|chunk|passage|item|record|point|node|vector|pm|p|q)id",
+    re.IGNORECASE,
+)
 LABEL_NAME = re.compile(r"labels?|class|target", re.IGNORECASE)
 _LEVELS = 4
-# So few columns of numbers may be mere counts beside the real data.
-_STRAY_COLUMNS = 20
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,17 @@ def assign_roles(
     options: Options,
     index: Collection[int] = (),
     lists: Mapping[int, int] | None = None,
+    *,
+    nested: Collection[int] = (),
+    opaque: Collection[int] = (),
+    first_cells: Callable[[int], Sequence[str]] = lambda at: (),
 ) -> Roles:
     """Give each of `columns` a role.
 
     `texts` holds the first cells of every column of text, `index` the columns that the file itself
     marks as naming the rows, and `lists` the length of each column that it stores as vectors.
+    `nested` columns hold other lists or records, and `opaque` ones may hold vectors in a form that
+    is not read. `first_cells` gives the first cells of a column of numbers.
     """
 
     def find(wanted: str, role: str) -> int:
@@ -70,6 +81,8 @@ def assign_roles(
     if options.labels is not None and not options.transpose:
         labels = find(options.labels, "labels")
     taken = {find(wanted, "drop") for wanted in options.drop} | {ids, labels}
+    unspoken = [at for at in columns if at not in taken]
+    taken |= set(nested)
     written = {at: length for at in texts if (length := vector_length(texts[at]))}
     written = {at: length for at, length in written.items() if not named(ID_NAME, [at])}
     lengths = {at: n for at, n in {**written, **(lists or {})}.items() if at not in taken}
@@ -86,6 +99,7 @@ def assign_roles(
     words = [at for at in free if at in texts]
     distinct = [at for at in words if len(set(texts[at])) == len(texts[at])]
     called_labels = [] if options.transpose else named(LABEL_NAME, free)
+    called_ids: list[int] = []
     if ids is None:
         called_ids = named(ID_NAME, free) + named(FIRST_ID_NAME, leading)
         # A first column with a few repeats, such as gene symbols, still names the rows.
@@ -98,10 +112,17 @@ def assign_roles(
         ]
         marked = [at for at in index if at in free and names and not names[at].startswith("__")]
         axes = named(GENE_ID_NAME, free) + (named(AXIS_NAME, free) if options.transpose else [])
-        choices = [at for at in saved if at in texts] + marked + called_ids + nearly + distinct
+        plain = [at for at in nearly + distinct if at not in opaque]
+        plain = [at for at in plain if not named(VECTOR_NAME, [at])]
+        if names and not options.transpose:
+            others = [at for at in free if at not in axes or at in texts]
+            called_ids = _ranked_ids(
+                names, others, called_ids, plain, texts, first_cells, bool(lengths)
+            )
+        choices = [at for at in saved if at in texts] + marked + called_ids + plain
         ids = next((at for at in choices + axes + saved if at not in called_labels), None)
     if options.finds_labels:
-        repeating = [at for at in words if at not in distinct]
+        repeating = [at for at in words if at not in distinct and at not in opaque]
         repeating.sort(key=lambda at: len(set(texts[at])) == 1)
         labels = next((at for at in called_labels + repeating if at != ids), None)
 
@@ -109,13 +130,17 @@ def assign_roles(
     numbers = [at for at in free if at not in aside]
     key = None if options.key is None else find(options.key, "key")
     vector = _choose_vector(path, names, lengths, texts, len(numbers), key)
+    if key is None:
+        unused = [
+            at for at in unspoken if at not in lengths and (at != ids or at not in called_ids)
+        ]
+        unread = {at: texts.get(at) for at in unused if at in texts or at in nested}
+        report_unread(path, names, unread, opaque, vector, len(numbers))
     notes = []
     if vector is not None:
         numbers = []
         notes.append(f"vectors in {column_title(vector, names)}")
     elif numbers:
-        if len(numbers) <= _STRAY_COLUMNS:
-            _warn_of_hidden_vectors(path, names, {at: texts[at] for at in words})
         annotations = find_annotations(path, names, numbers, options.transpose) if names else []
         numbers = [at for at in numbers if at not in annotations]
     left_out = sorted(set(columns) - {*numbers, ids, labels, vector})
@@ -129,6 +154,40 @@ def assign_roles(
     return Roles(
         numbers, ids, labels, tuple(notes), vector, 0 if vector is None else lengths[vector]
     )
+
+
+def _ranked_ids(
+    names: Sequence[str],
+    columns: Sequence[int],
+    known: list[int],
+    plain: list[int],
+    texts: Mapping[int, Sequence[str]],
+    first_cells: Callable[[int], Sequence[str]],
+    has_vectors: bool,
+) -> list[int]:
+    """Add to the `known` id columns those with names such as doc_id, and put the best first.
+
+    `plain` are the columns of text that would name the rows otherwise.
+    """
+    cells = {}
+    for at in (at for at in columns if _OTHER_ID_NAME.fullmatch(names[at])):
+        if at in texts:
+            cells[at] = texts[at]
+        # Beside columns of features, a number such as store_id may be one more of them.
+        elif has_vectors or (plain and _SUFFIXED_ID_NAME.fullmatch(names[at])):
+            numbers = first_cells(at)
+            if numbers and not any(map(is_fraction, numbers)):
+                cells[at] = numbers
+    varied = [at for at in cells if _varied(cells[at])]
+    varied.sort(key=lambda at: len(set(cells[at])) < len(cells[at]))
+    if not has_vectors:
+        return known + varied
+    # In the output of a batch, "id" names the request, and custom_id what was embedded.
+    best = [at for at in cells if names[at] == "custom_id"]
+    best += [at for at in known if ID_NAME.fullmatch(names[at])]
+    # The chunks of a document share its id, which still names them better than prose does.
+    is_prose = plain and any(" " in cell for cell in texts[plain[0]])
+    return best + varied + known + [at for at in cells if is_prose and len(set(cells[at])) > 1]
 
 
 def _choose_vector(
@@ -165,19 +224,6 @@ def _choose_vector(
             f"{doubt}, and {'they were' if found else 'was'} left out. {remedy}", stacklevel=1
         )
     return next(iter(found), None)
-
-
-def _warn_of_hidden_vectors(
-    path: Path, names: Sequence[str] | None, texts: Mapping[int, Sequence[str]]
-) -> None:
-    for at, cells in texts.items():
-        if all(map(may_hide_vector, cells[:3])):
-            warnings.warn(
-                f"{path}, {column_title(at, names)} may hold vectors, such as {quoted(cells[0])}, "
-                "in a form that is not read. If so, save them as lists of numbers; if not, give "
-                f"the column to {option('drop')}.",
-                stacklevel=1,
-            )
 
 
 def refuse_numbers_as_text(

@@ -16,6 +16,8 @@ from isometry.io._table.cells import parse_number
 # Where a vector stands, such as "line 3", and its text or its values.
 Located: TypeAlias = tuple[str, Any]
 
+NO_VECTOR = "the row has no vector. Fill it in, or remove the row"
+
 _NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?>[eE][-+]?+\d++)?+"
 _ENTRY = re.compile(rf"{_NUMBER}(,\d++)?|(?i:[-+]?(nan|inf(inity)?)|null|none|n/?a)|\.\.\.")
 _BRACKETED = re.compile(r"[\w.]{0,12}[\[{(]")
@@ -112,6 +114,8 @@ class StoredVectors(Stored):
             values = np.array(vector, float).ravel()
         except (ValueError, TypeError, OverflowError):
             values = np.array([self._number(place, *entry) for entry in enumerate(vector)])
+        if not len(values):
+            raise self._fault(place, NO_VECTOR)
         if len(values) != self.shape[1]:
             raise self._fault(
                 place,

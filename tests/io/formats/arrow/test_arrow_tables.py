@@ -37,7 +37,7 @@ def test_parquet_with_a_saved_index_or_a_list_column(tmp_path):
     ("columns", "message"),
     [
         ({"v": [[1.0, 2.0], [3.0]]}, "row 2, column 'v': the list has 1"),
-        ({"v": [[1.0, 2.0], None]}, "row 2, column 'v': the list has 0"),
+        ({"v": [[1.0, 2.0], None]}, "row 2, column 'v': the row has no vector"),
         ({"a": [1, 2], "b": [3, None]}, "NaN at row 1, column 1"),
         ({"a": [1, 2, 3], "b": ["3", "oops", "4"]}, "row 2, column 'b': 'oops'"),
     ],

@@ -1,5 +1,6 @@
 """Arrow's own files: Feather, and the streams that Hugging Face's data sets are saved as."""
 
+import os
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -26,30 +27,29 @@ def feather_frame(path: Path) -> Any:
 class _FeatherParts(Parts):
     kind = FEATHER
 
-    def describe(self, file: Path) -> tuple[Any, int]:
-        arrow = arrow_module()
-        if not _is_stream(file):
-            # This counts from the headers, so that nothing is expanded before the limit is checked.
-            table = import_module("pyarrow.dataset").dataset(file, format="ipc")
-            schema, n_rows = table.schema, table.count_rows()
-            check_expansion(
-                file, file.stat().st_size, n_rows * sum(map(_least_bytes, schema.types))
-            )
-            return schema, n_rows
-        with arrow.OSFile(str(file)) as source:
-            schema = arrow.ipc.open_stream(source).schema
-        return schema, sum(batch.num_rows for batch in _batches(file, [0]))
-
-    def read(self, file: Path, columns: list[str], most: int) -> Iterator[Any]:
-        with arrow_module().OSFile(str(file)) as source:
+    def describe(self, file: Path) -> tuple[Any, list[int]]:
+        with arrow_module().OSFile(os.fspath(file)) as source:
             schema = _reader(file)(source).schema
-        for batch in _batches(file, [schema.get_field_index(name) for name in columns]):
+            if _is_stream(file):
+                return schema, [sum(batch.num_rows for batch in _batches(file, [0]))]
+            # This counts from the headers, so that nothing is expanded before the limit is checked.
+            n_rows = (
+                import_module("pyarrow.dataset").IpcFileFormat().make_fragment(source).count_rows()
+            )
+            check_expansion(file, source.size(), n_rows * sum(map(_least_bytes, schema.types)))
+            return schema, [n_rows]
+
+    def read(self, file: Path, columns: list[str], most: int, group: int) -> Iterator[Any]:
+        with arrow_module().OSFile(os.fspath(file)) as source:
+            schema = _reader(file)(source).schema
+        for whole in _batches(file, [schema.get_field_index(name) for name in columns]):
+            batch = whole.select(columns)
             yield from (batch.slice(start, most) for start in range(0, batch.num_rows, most))
 
 
 def _batches(file: Path, fields: list[int]) -> Iterator[Any]:
     arrow, n_bytes = arrow_module(), 0
-    with arrow.OSFile(str(file)) as source:
+    with arrow_module().OSFile(os.fspath(file)) as source:
         options = arrow.ipc.IpcReadOptions(included_fields=fields, use_threads=False)
         batches = reader = _reader(file)(source, options=options)
         if not _is_stream(file):

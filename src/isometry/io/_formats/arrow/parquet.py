@@ -1,17 +1,18 @@
 """Parquet files, and folders of them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from isometry._common.arrays import Array
+from isometry._common.paths import is_remote
 from isometry.io._catalog import PARQUET
 from isometry.io._dataset import Dataset
 from isometry.io._formats.arrow.parts import Parts, arrow_module
 from isometry.io._formats.arrow.table import arrow_frame, read_arrow_table
 from isometry.io._options import Options
+
+_REQUEST_BYTES = 2**22
 
 
 def read_parquet(path: Path, options: Options) -> Dataset:
@@ -24,54 +25,30 @@ def parquet_frame(path: Path) -> Any:
     return arrow_frame(_ParquetParts(path))
 
 
-def write_parquet_columns(
-    path: Path, names: Sequence[str], parts: Iterable[Sequence[Array]]
-) -> None:
-    """Write each part, a list of arrays that stand side by side, as a row group."""
-    arrow, writer = arrow_module(), None
-    with path.open("wb") as file:
-        try:
-            for arrays in parts:
-                columns = [
-                    c for array in arrays for c in np.ascontiguousarray(np.atleast_2d(array.T))
-                ]
-                if any(column.dtype.kind == "c" for column in columns):
-                    raise ValueError(
-                        "Parquet cannot hold complex numbers. Write .npy, .mat or .h5."
-                    )
-                table = arrow.table([_encodable(column) for column in columns], names=list(names))
-                writer = writer or arrow.parquet.ParquetWriter(
-                    file, table.schema, use_dictionary=False, write_statistics=False
-                )
-                writer.write_table(table)
-        finally:
-            if writer is not None:
-                writer.close()
-
-
 class _ParquetParts(Parts):
     kind = PARQUET
 
-    def describe(self, file: Path) -> tuple[Any, int]:
-        with _opened(file) as part:
-            return part.schema_arrow, part.metadata.num_rows
+    def describe(self, file: Path) -> tuple[Any, list[int]]:
+        with _opened(file, 0) as part:
+            groups = [part.metadata.row_group(at).num_rows for at in range(part.num_row_groups)]
+            if min(groups, default=0) < 0 or sum(groups) != part.metadata.num_rows:
+                raise ValueError(f"it does not hold the {part.metadata.num_rows:,} rows it claims")
+            return part.schema_arrow, groups
 
-    def read(self, file: Path, columns: list[str], most: int) -> Iterator[Any]:
-        with _opened(file) as part:
+    def read(self, file: Path, columns: list[str], most: int, group: int) -> Iterator[Any]:
+        with _opened(file, _REQUEST_BYTES // len(columns) if is_remote(file) else 0) as part:
             # Asked for several groups at once, Arrow keeps each in memory until the end.
-            for group in range(part.num_row_groups):
-                yield from part.iter_batches(most, [group], columns, use_threads=False)
+            for at in range(group, part.num_row_groups):
+                for batch in part.iter_batches(most, [at], columns, use_threads=False):
+                    yield batch.select(columns)
 
 
-def _opened(file: Path) -> Any:
-    return arrow_module().parquet.ParquetFile(
-        file, pre_buffer=False, buffer_size=2**14, page_checksum_verification=True
-    )
-
-
-def _encodable(column: Array) -> Any:
-    if column.dtype.kind not in "UO":
-        return column
-    return [
-        x.encode(errors="backslashreplace").decode() if isinstance(x, str) else x for x in column
-    ]
+@contextmanager
+def _opened(file: Path, buffer_bytes: int) -> Iterator[Any]:
+    with file.open("rb") if is_remote(file) else arrow_module().OSFile(str(file)) as source:
+        yield arrow_module().parquet.ParquetFile(
+            source,
+            pre_buffer=False,
+            buffer_size=max(2**14, buffer_bytes),
+            page_checksum_verification=True,
+        )

@@ -2,10 +2,11 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
+from itertools import accumulate, islice, takewhile
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -14,49 +15,55 @@ import numpy as np
 
 from isometry._common.arrays import Array
 from isometry._common.optional import require
+from isometry._common.paths import files_of, is_remote
 from isometry.io._catalog import Format
-from isometry.io._folders import table_parts, visible_files
+from isometry.io._formats.arrow.collection import split_of, table_files
 from isometry.io._guards import RefusalError, damaged, listing, parsing, quoted
-from isometry.io._names import as_names, names_from_text
+from isometry.io._names import as_ids, as_names, names_from_text
 
 _PARTITION = re.compile(r"([^=]+)=(.*)")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-# Such a table's folder also holds rows that were deleted, and only its log says which.
-_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
 _BATCH_ROWS = 2**16
 
 
 @dataclass(frozen=True)
 class _Part:
     file: Path
-    n_rows: int
+    # The rows in each group at which reading can start.
+    groups: list[int]
     # Columns that the file does not store: the value of a partition, or a range.
     implied: dict[str, str | range]
 
+    @property
+    def n_rows(self) -> int:
+        return sum(self.groups)
+
 
 class Parts(ABC):
-    """A file, or a folder of files with the same columns."""
+    """A file, or several files with the same columns."""
 
     kind: Format
 
     @abstractmethod
-    def describe(self, file: Path) -> tuple[Any, int]:
-        """Return the schema of one file, and its number of rows."""
+    def describe(self, file: Path) -> tuple[Any, list[int]]:
+        """Return the schema of one file, and the number of rows in each of its groups."""
 
     @abstractmethod
-    def read(self, file: Path, columns: list[str], most: int) -> Iterator[Any]:
-        """Yield some columns of one file, at most `most` rows at a time."""
+    def read(self, file: Path, columns: list[str], most: int, group: int) -> Iterator[Any]:
+        """Yield some columns of one file from a group on, at most `most` rows at a time."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.parts, schemas = path, list[_Part](), []
-        for file in self._files() if path.is_dir() else [path]:
+        files = table_files(path, self.kind)
+        for file, partitions in zip(files, _partitions(path, files), strict=True):
             with parsing(file, self.kind.title):
-                schema, n_rows = self.describe(file)
-                implied = _range_index(schema, n_rows)
-            implied |= _partitions(file.parent.relative_to(path)) if path.is_dir() else {}
+                schema, groups = self.describe(file)
+                implied = _range_index(schema, sum(groups)) | partitions
             implied = {name: value for name, value in implied.items() if name not in schema.names}
-            self.parts.append(_Part(file, n_rows, implied))
+            self.parts.append(_Part(file, groups, implied))
             schemas.append(schema)
+        self._folder = Path.cwd()
+        self._starts = np.cumsum([0, *(count for part in self.parts for count in part.groups)])
         self.schema = self._unified(schemas)
         self.n_rows = sum(part.n_rows for part in self.parts)
         self.size = sum(part.file.stat().st_size for part in self.parts)
@@ -67,12 +74,21 @@ class Parts(ABC):
         marks = _index_marks(self.schema)
         self.index = [mark["name"] if isinstance(mark, dict) else mark for mark in marks]
 
-    def batches(self, columns: list[str], most: int) -> Iterator[Any]:
-        """Yield stored columns of every row, and refuse a file that holds more or fewer."""
+    def group_start(self, row: int) -> int:
+        """Return the last row, up to `row`, at which reading can start."""
+        return int(self._starts[np.searchsorted(self._starts, row, "right") - 1])
+
+    def batches(self, columns: list[str], most: int, start: int = 0) -> Iterator[Any]:
+        """Yield stored columns from the start of a group on. A file must hold what it claims."""
         for part in self.parts:
-            left = part.n_rows
+            left, start = part.n_rows - max(0, start), start - part.n_rows
+            if left <= 0:
+                continue
+            group = list(accumulate([0, *part.groups])).index(part.n_rows - left)
+            # A worker may run in another folder.
+            file = part.file if is_remote(part.file) else self._folder / part.file
             with parsing(part.file, self.kind.title):
-                for batch in self.read(part.file, columns, most):
+                for batch in self.read(file, columns, most, group):
                     if (left := left - batch.num_rows) < 0:
                         break
                     if batch.num_rows:
@@ -80,6 +96,24 @@ class Parts(ABC):
             if left:
                 cause = f"it does not hold the {part.n_rows:,} rows it claims"
                 raise damaged(part.file, self.kind.title, cause)
+
+    def place(self, row: int) -> str:
+        """Name the file that holds a row, and the row's number there, counting from 1."""
+        for part in self.parts:
+            if row < part.n_rows:
+                break
+            row -= part.n_rows
+        return f"{part.file}, row {row + 1}"
+
+    def notes(self) -> tuple[str, ...]:
+        """Say how many files were joined, and which splits."""
+        counts: Counter[str | None] = Counter()
+        for part in self.parts:
+            counts[split_of(part.file)] += part.n_rows
+        notes = [f"{len(self.parts):,} files"] if len(self.parts) > 1 else []
+        if len(counts) > 1 and None not in counts:
+            notes.append(f"joined the splits {listing(f'{s} ({n:,})' for s, n in counts.items())}")
+        return tuple(notes)
 
     def values(self, column: str, most: int = _BATCH_ROWS) -> Iterator[Any]:
         """Yield the cells of any column as Python objects, reading `most` at a time."""
@@ -100,27 +134,16 @@ class Parts(ABC):
         return {name: ["" if c is None else str(c) for c in cells[name]] for name in columns}
 
     def names(self, column: str) -> Array:
-        """Read a column as ids or labels."""
+        """Read a column as labels."""
         items = list(self.values(column))
         if column in self.implied:
             return names_from_text(list(map(str, items)))
         is_text = any(isinstance(item, str | bytes) for item in items)
         return as_names(np.array(items, object if is_text else None))
 
-    def _files(self) -> list[Path]:
-        for log, system in _LOGS.items():
-            if any(self.path.glob(log)):
-                raise RefusalError(
-                    f"{self.path} is a {system} table, whose files may hold deleted rows. "
-                    "Export it as plain Parquet."
-                )
-        files = table_parts(
-            self.path, visible_files(self.path), self.kind.suffixes, self.kind.magic
-        )
-        # Hugging Face keeps earlier results beside its Arrow files.
-        if files := [file for file in files if not file.match("cache-*.arrow")]:
-            return files
-        raise RefusalError(f"{self.path} holds no {self.kind.title} files. Name another folder.")
+    def ids(self, column: str) -> Array:
+        """Read a column as ids."""
+        return self.names(column) if column in self.implied else as_ids(list(self.values(column)))
 
     def _unified(self, schemas: list[Any]) -> Any:
         """Join the files' types: one may hold whole numbers where another has fractions."""
@@ -150,10 +173,30 @@ def arrow_module() -> Any:
     return require("pyarrow", extra="formats", purpose="Parquet and Arrow")
 
 
-def _partitions(folder: Path) -> dict[str, str | range]:
-    """Read Hive's folder names, such as year=2024."""
-    found = filter(None, map(_PARTITION.fullmatch, folder.parts))
-    return {unquote(m[1]): "" if m[2] == _NULL_PARTITION else unquote(m[2]) for m in found}
+def is_list(kind: Any) -> bool:
+    """Tell whether a type is one of Arrow's five lists."""
+    types = arrow_module().types
+    tests = (
+        types.is_list,
+        types.is_large_list,
+        types.is_fixed_size_list,
+        types.is_list_view,
+        types.is_large_list_view,
+    )
+    return any(test(kind) for test in tests)
+
+
+def _partitions(path: Path, files: list[Path]) -> Iterator[dict[str, str | range]]:
+    """Read Hive's folder names, such as year=2024: those below a folder, or that end a pattern."""
+    is_folder = len(files_of(path)) == 1 and path.is_dir()
+    for file in files:
+        if is_folder:
+            names = file.parent.relative_to(path).parts
+        else:
+            above = reversed(str(file).split("/")[:-1] if len(files) > 1 else [])
+            names = tuple(takewhile(_PARTITION.fullmatch, above))[::-1]
+        found = filter(None, map(_PARTITION.fullmatch, names))
+        yield {unquote(m[1]): "" if m[2] == _NULL_PARTITION else unquote(m[2]) for m in found}
 
 
 def _range_index(schema: Any, n_rows: int) -> dict[str, str | range]:

@@ -1,27 +1,25 @@
 """An Arrow table as a matrix: a column for each feature, or one column of vectors."""
 
 import math
-import warnings
-from collections.abc import Iterator
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from isometry._common.arrays import Array
-from isometry._common.wording import option
 from isometry.io._dataset import Dataset
-from isometry.io._formats.arrow.parts import Parts, arrow_module
+from isometry.io._formats.arrow.cursor import ArrowRows
+from isometry.io._formats.arrow.parts import Parts, arrow_module, is_list
+from isometry.io._formats.arrow.source import ArrowTable
 from isometry.io._guards import RefusalError, check_expansion, parsing, quoted
 from isometry.io._names import text_array
 from isometry.io._options import Options
 from isometry.io._stored import Stored
 from isometry.io._table.roles import assign_roles, no_numbers, refuse_numbers_as_text
-from isometry.io._table.vectors import Located, StoredVectors
+from isometry.io._table.unread import warn_of_several_vectors
+from isometry.io._table.vectors import NO_VECTOR, StoredVectors
 
 _SAMPLE_ROWS = 200
-_LIST_BATCH_BYTES = 2**22
+_FIRST_ROWS = 4
 
 
 def read_arrow_table(parts: Parts, options: Options) -> Dataset:
@@ -58,9 +56,22 @@ def _read(parts: Parts, options: Options) -> Dataset:
     # A range names the rows as any column of whole numbers would.
     texts = {at: sample[names[at]] for at in words if at in kinds or names[at] not in parts.index}
     index = [names.index(name) for name in parts.index if name in names]
-    wanted = replace(options, drop=(*options.drop, *(names[at] for at in nested)))
-    lengths = {at: column.shape[1] for at, column in lists.items()}
-    roles = assign_roles(path, names, range(len(names)), texts, wanted, index, lengths)
+    roles = assign_roles(
+        path,
+        names,
+        range(len(names)),
+        texts,
+        options,
+        index,
+        {at: column.shape[1] for at, column in lists.items()},
+        nested=nested,
+        opaque=[
+            at
+            for at in kinds
+            if at not in lists and _may_hide_numbers(kinds[at], texts.get(at, []))
+        ],
+        first_cells=lambda at: parts.first_texts([names[at]], _SAMPLE_ROWS)[names[at]],
+    )
 
     X: Stored
     features = [names[at] for at in roles.numbers]
@@ -68,93 +79,89 @@ def _read(parts: Parts, options: Options) -> Dataset:
         unmarked = {at: cells for at, cells in texts.items() if at in kinds and at not in index}
         categories = [at for at in unmarked if types.is_dictionary(kinds[at])]
         refuse_numbers_as_text(path, names, unmarked, options, categories)
-        hidden = [names[at] for at in kinds if _may_hide_numbers(kinds[at], texts.get(at, []))]
-        _report_hidden(
-            path, [name for name in hidden if name not in (*options.drop, options.ids)], features
-        )
+        if not features:
+            raise no_numbers(path)
         X = _StoredColumns(parts, features)
     elif roles.vector in lists:
         X = lists[roles.vector]
+        warn_of_several_vectors(path, names[roles.vector], lists[roles.vector].lengths)
     else:
-        X = _written_vectors(parts, names[roles.vector], roles.vector_length, options)
+        X = _StoredTexts(parts, names[roles.vector], roles.vector_length, options.allow_missing)
     check_expansion(path, parts.size, math.prod(X.shape) * X.dtype.itemsize)
-    ids, labels = (
-        None if at is None else parts.names(names[at]) for at in (roles.ids, roles.labels)
+    id_column, vector = (None if at is None else names[at] for at in (roles.ids, roles.vector))
+    return Dataset(
+        X,
+        None if id_column is None else parts.ids(id_column),
+        text_array(features) if features else None,
+        None if roles.labels is None else parts.names(names[roles.labels]),
+        parts.notes() + roles.notes,
+        _table=ArrowTable(parts, features, vector, id_column),
     )
-    notes = (f"{len(parts.parts):,} files",) if len(parts.parts) > 1 else ()
-    return Dataset(X, ids, text_array(features) if features else None, labels, notes + roles.notes)
 
 
-def _report_hidden(path: Path, hidden: list[str], features: list[str]) -> None:
-    """Tell of columns that may hold the real data in a form that is not read."""
-    if not hidden:
-        if not features:
-            raise no_numbers(path)
-        return
-    fault = (
-        f"{path}, column {quoted(hidden[0])} holds records or bytes, which are not read. "
-        "If those are the vectors, save them as lists of numbers"
-    )
-    if not features:
-        raise RefusalError(f"{fault}.")
-    warnings.warn(f"{fault}; if not, pass {option('drop', hidden[0])}.", stacklevel=1)
+class _StoredTexts(ArrowRows):
+    """A column that holds each vector as text."""
+
+    dtype = StoredVectors.dtype
+
+    def __init__(self, parts: Parts, column: str, length: int, allow_missing: bool) -> None:
+        super().__init__(parts, [column])
+        self.shape, self.allow_missing = (parts.n_rows, length), allow_missing
+
+    def numbers(self, batch: Any, start: int) -> Array:
+        title, cells = quoted(self.columns[0]), enumerate(batch[0].to_pylist(), start + 1)
+        located = ((f"row {row}, column {title}", cell) for row, cell in cells)
+        shape = batch.num_rows, self.shape[1]
+        vectors = StoredVectors(self.path, lambda: located, shape, self.allow_missing)
+        return next(vectors.blocks(batch.num_rows))
 
 
-def _written_vectors(parts: Parts, column: str, length: int, options: Options) -> Stored:
-    def vectors() -> Iterator[Located]:
-        cells = enumerate(parts.values(column, _SAMPLE_ROWS), 1)
-        return ((f"row {row}, column {quoted(column)}", cell) for row, cell in cells)
-
-    return StoredVectors(parts.path, vectors, (parts.n_rows, length), options.allow_missing)
-
-
-class _StoredColumns(Stored):
+class _StoredColumns(ArrowRows):
     def __init__(self, parts: Parts, columns: list[str]) -> None:
-        self.parts, self.columns, self.path = parts, columns, parts.path
+        super().__init__(parts, columns)
         self.shape = parts.n_rows, len(columns)
         self.dtype = _common_dtype({parts.schema.field(name).type for name in columns})
 
-    def blocks(self, most: int) -> Iterator[Array]:
-        for batch in self.parts.batches(self.columns, most):
-            block = np.empty((self.shape[1], batch.num_rows), self.dtype)
-            for line, name in zip(block, self.columns, strict=True):
-                line[:] = _numbers(batch[name], self.dtype)
-            yield np.ascontiguousarray(block.T)
+    def numbers(self, batch: Any, start: int) -> Array:
+        block = np.empty((self.shape[1], batch.num_rows), self.dtype)
+        for line, values in zip(block, batch.columns, strict=True):
+            line[:] = _numbers(values, self.dtype)
+        return np.ascontiguousarray(block.T)
 
 
-class _StoredLists(Stored):
+class _StoredLists(ArrowRows):
     """A column of lists, of lists of lists, or of tensors. Each is flattened to a row."""
 
     def __init__(self, parts: Parts, column: str) -> None:
-        self.parts, self.column, self.path = parts, column, parts.path
+        super().__init__(parts, [column])
         kind = parts.schema.field(column).type
-        # The length at each depth, as the first row has it.
-        self.lengths, cell = [], next(parts.values(column, 1))
-        while _is_list(_storage(kind)):
+        # The length at each depth, as the first row that has a list has it.
+        self.lengths, cell = [], next(filter(None, parts.values(column, _FIRST_ROWS)), None)
+        while is_list(_storage(kind)):
             self.lengths.append(len(cell or ()))
             kind, cell = _storage(kind).value_type, (cell or [None])[0]
         self.shape, self.dtype = (parts.n_rows, math.prod(self.lengths)), _common_dtype({kind})
 
-    def blocks(self, most: int) -> Iterator[Array]:
-        start, most = 0, min(most, self.rows_within(_LIST_BATCH_BYTES))
-        for batch in self.parts.batches([self.column], most):
-            block = _numbers(self._flattened(batch[0], start), self.dtype)
-            if permutation := getattr(batch[0].type, "permutation", None):
-                tensors = block.reshape(-1, *batch[0].type.shape)
-                block = tensors.transpose(0, *(axis + 1 for axis in permutation))
-            start += batch.num_rows
-            yield block.reshape(-1, self.shape[1])
+    def numbers(self, batch: Any, start: int) -> Array:
+        block = _numbers(self._flattened(batch[0], start), self.dtype)
+        if permutation := getattr(batch[0].type, "permutation", None):
+            tensors = block.reshape(-1, *batch[0].type.shape)
+            block = tensors.transpose(0, *(axis + 1 for axis in permutation))
+        return block.reshape(-1, self.shape[1])
 
     def _flattened(self, values: Any, start: int) -> Any:
         for depth, length in enumerate(self.lengths):
             values = getattr(values, "storage", values)
             found = arrow_module().compute.list_value_length(values).fill_null(0).to_numpy()
             if (wrong := np.flatnonzero(found != length)).size:
-                row = start + wrong[0] // math.prod(self.lengths[:depth]) + 1
+                row, count = start + wrong[0] // math.prod(self.lengths[:depth]), found[wrong[0]]
+                fault = (
+                    f"the list has {count} values, and the first has {length}. "
+                    "Give every row the same number"
+                )
                 raise ValueError(
-                    f"{self.path}, row {row}, column {quoted(self.column)}: the list has "
-                    f"{found[wrong[0]]} values, and the first has {length}. "
-                    "Give every row the same number."
+                    f"{self.parts.place(row)}, column {quoted(self.columns[0])}: "
+                    f"{fault if count else NO_VECTOR}."
                 )
             values = values.flatten()
         return values
@@ -179,30 +186,20 @@ def _is_number(kind: Any) -> bool:
     return any(test(kind) for test in tests)
 
 
-def _is_list(kind: Any) -> bool:
-    types = arrow_module().types
-    tests = (
-        types.is_list,
-        types.is_large_list,
-        types.is_fixed_size_list,
-        types.is_list_view,
-        types.is_large_list_view,
-    )
-    return any(test(kind) for test in tests)
-
-
 def _is_vectors(kind: Any) -> bool:
     kind = _storage(kind)
-    return _is_list(kind) and (_is_number(kind.value_type) or _is_vectors(kind.value_type))
+    return is_list(kind) and (_is_number(kind.value_type) or _is_vectors(kind.value_type))
 
 
 def _may_hide_numbers(kind: Any, cells: list[str]) -> bool:
-    """Tell bytes that are no text, and records with a list of numbers such as Spark's vectors."""
-    types = arrow_module().types
-    if types.is_binary(kind) or types.is_large_binary(kind):
-        return any(cell.count("\\x") > 16 for cell in cells)
-    kind = _storage(kind)
-    return types.is_struct(kind) and any(_is_vectors(field.type) for field in kind)
+    """Tell bytes that are no text, and records with many numbers, such as Spark's vectors."""
+    types, kind = arrow_module().types, _storage(kind)
+    if not types.is_nested(kind):
+        return any(cell.startswith(("b'", 'b"')) and cell.count("\\x") > 16 for cell in cells)
+    if types.is_map(kind) and _is_number(kind.item_type):
+        return True
+    inner = (kind.field(at).type for at in range(kind.num_fields))
+    return _is_vectors(kind) or any(_may_hide_numbers(field, []) for field in inner)
 
 
 def _storage(kind: Any) -> Any:

@@ -1,5 +1,6 @@
 """GEO's series matrices: lines that describe the samples, and then a column for each."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, takewhile
@@ -41,11 +42,19 @@ def read_geo(path: Path, options: Options) -> Dataset:
     if options.labels is None or data.ids is None:
         return data
     traits = _traits(above, [name.strip() for name in top[0][1:]])
-    trait = traits.get(folded(options.labels).removeprefix("!").removeprefix("sample_"))
+    name = folded(options.labels).removeprefix("!").removeprefix("sample_")
+    trait = traits.get(name)
+    if traits.get(f"{name}:ch2", trait) != trait:
+        warnings.warn(
+            f"The two channels of {path} differ in {quoted(name)}, and the labels are those of "
+            f"ch1. Choose with {option('labels', f'{name}:ch1')} or {f'{name}:ch2'!r}.",
+            stacklevel=1,
+        )
     if trait is None:
+        known = [quoted(name) for name in traits if not name.endswith((":ch1", ":ch2"))]
         raise RefusalError(
             f"{option('labels', options.labels)} is neither a trait of the samples in {path} nor "
-            f"a file. Their traits: {listing(map(quoted, traits), 20)}."
+            f"a file. Their traits: {listing(known, 20)}."
         )
     labels = labels_from_text([trait.get(str(sample), "") for sample in data.ids.tolist()])
     return replace(
@@ -65,6 +74,7 @@ def _traits(lines: list[list[str]], samples: list[str]) -> dict[str, dict[str, s
         # A sample that lacks a trait has its later ones in other lines than the rest.
         for sample, cell in values.items() if "characteristics" in first else ():
             name, colon, value = cell.partition(":")
-            if colon:
-                traits.setdefault(folded(name), {}).setdefault(sample, value.strip())
+            # As in GEOquery, tissue:ch2 is the trait of one channel.
+            for key in (folded(name), f"{folded(name)}:{first[-3:]}") if colon else ():
+                traits.setdefault(key, {}).setdefault(sample, value.strip())
     return traits | {name: values for name, values in others.items() if name not in traits}

@@ -13,9 +13,9 @@ from isometry.io._trees.anndata import tree_variables
 from isometry.io._trees.hdf5 import open_hdf5
 from isometry.io._variables import choose, matrix_name, vector
 
-# The format leaves these names free; loompy, scanpy and Seurat use the following.
-_CELL_IDS = ("CellID", "obs_names", "cell_names", "CellName", "cell_id", "Barcode")
-_GENE_IDS = ("Gene", "var_names", "gene_names", "Accession", "gene_id")
+# The format leaves these names free; loompy, scanpy, Seurat and LoomExperiment use these.
+_CELL_IDS = ("CellID", "obs_names", "cell_names", "CellName", "cell_id", "Barcode", "colnames")
+_GENE_IDS = ("Gene", "var_names", "gene_names", "Accession", "gene_id", "rownames")
 
 
 def read_loom(path: Path, options: Options) -> Dataset:

@@ -13,6 +13,7 @@ from PIL import Image, ImageOps
 
 from isometry._common.arrays import Array
 from isometry._common.atomic import PathLike, replacing
+from isometry._common.paths import as_input, as_path
 from isometry.io._catalog import IMAGES
 from isometry.io._formats.pictures.tiff import (
     MAX_PIXELS,
@@ -36,7 +37,7 @@ def read_image(
     The type is uint8 or uint16; a TIFF keeps any other that it has. A mask, in which 0 means
     nothing, is read `on_black`.
     """
-    path = Path(path)
+    path = as_input(path)
     with parsing(path, "an image"):
         pixels, opacity = read_tiff(path) if needs_tifffile(path) else _decoded(path)
     if opacity is not None and opacity.min() < 1:
@@ -98,7 +99,7 @@ def holds_16_bits(path: Path) -> bool:
 
 def write_image(path: PathLike, pixels: Array) -> None:
     """Write uint8 pixels (grey or colour) or uint16 pixels (grey)."""
-    if Path(path).suffix.lower() not in SUFFIXES:
+    if (path := as_path(path)).suffix.lower() not in SUFFIXES:
         raise ValueError(f"Cannot write a picture to {path}. End its name in .png, .tif or .jpg.")
     with replacing(path) as draft:
         Image.fromarray(pixels).save(draft)

@@ -1,69 +1,84 @@
-"""JSON Lines: one record, or one list of numbers, a line."""
+"""Give each field its role, and open the numbers."""
 
-import json
+import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from isometry.io._dataset import Dataset
+from isometry.io._formats.jsonl.records import BARE, SKIMMER, not_lines, records
+from isometry.io._formats.jsonl.source import JsonTable
 from isometry.io._guards import RefusalError, quoted
-from isometry.io._names import labels_from_text, names_from_text, text_array
+from isometry.io._names import as_ids, as_string, labels_from_text, text_array
 from isometry.io._options import Options
 from isometry.io._recognize import suffix_of
-from isometry.io._streams import read_lines
 from isometry.io._table.cells import Kind, is_fraction, kind_of
 from isometry.io._table.roles import assign_roles, no_numbers, refuse_numbers_as_text
+from isometry.io._table.unread import warn_of_several_vectors
 from isometry.io._table.vectors import Located, StoredVectors
 
 _SAMPLE_ROWS = 200
 _SAMPLE_ITEMS = 20
-# The name of the one field of a line that is a bare list.
-_BARE = "values"
-_DECODER = json.JSONDecoder()
-# Counting the rows need not convert their numbers.
-_SKIMMER = json.JSONDecoder(parse_float=str)
 
 
 def read_jsonl(path: Path, options: Options) -> Dataset:
-    """Open a field of vectors, or else the fields of numbers. Nested fields are named a.b."""
-    sample = [fields for _, fields in islice(_records(path, options), _SAMPLE_ROWS)]
+    """Open a field of vectors, or else the fields of numbers."""
+    sample = [record.fields for record in islice(records(path, options.encoding), _SAMPLE_ROWS)]
     names = list(dict.fromkeys(name for fields in sample for name in fields))
     if not names:
         raise RefusalError(f"{path} holds no records. Save or export it again.")
     if len(sample) == 1 and _is_document(path, sample[0]):
-        raise _not_lines(path)
+        raise not_lines(path)
     lists, texts, others = _kinds(names, sample)
-    if names == others == [_BARE]:
+    if names == [BARE] and others:
         raise RefusalError(
             f"The lines of {path} are lists of other things than numbers. "
             "Save each as a list of numbers, or as a record with names."
         )
-    wanted = replace(options, drop=(*options.drop, *others))
-    roles = assign_roles(path, names, range(len(names)), texts, wanted, lists=lists)
-    if roles.vector is None:
-        refuse_numbers_as_text(path, names, texts, options, ())
-        if not roles.numbers:
-            raise no_numbers(path)
-
-    named: dict[int, list[str]] = {at: [] for at in (roles.ids, roles.labels) if at is not None}
-    n_rows = 0
-    for _, fields in _records(path, options, _SKIMMER):
-        n_rows += 1
-        for at, cells in named.items():
-            cells.append(_as_text(fields.get(names[at])))
+    roles = assign_roles(
+        path,
+        names,
+        range(len(names)),
+        texts,
+        options,
+        lists=lists,
+        nested=others,
+        opaque=[at for at in others if any(_hides_vector(row.get(names[at])) for row in sample)],
+        first_cells=lambda at: [_as_text(fields.get(names[at])) for fields in sample],
+    )
     features = [names[at] for at in roles.numbers]
+    vector = None if roles.vector is None else names[roles.vector]
+    if vector is None:
+        refuse_numbers_as_text(path, names, texts, options, ())
+        if not features:
+            raise no_numbers(path)
+    else:
+        first = next(filter(None, (fields.get(vector) for fields in sample)))
+        warn_of_several_vectors(path, vector, _shape(first))
+
+    named: dict[int, list[Any]] = {at: [] for at in (roles.ids, roles.labels) if at is not None}
+    n_rows, n_lines, last = 0, 0, 0
+    for record in records(path, options.encoding, SKIMMER):
+        n_rows, n_lines, last = n_rows + 1, n_lines + (record.line != last), record.line
+        for at, cells in named.items():
+            cells.append(record.fields.get(names[at]))
+    ids = None if roles.ids is None else as_ids([_as_id(cell) for cell in named[roles.ids]])
+    if n_lines < n_rows and ids is not None and len(set(ids.tolist())) < n_rows:
+        warnings.warn(
+            f"{path} has {n_rows:,} embeddings in {n_lines:,} answers. Each is a row, in the order "
+            "of its index, and those of one answer share its id.",
+            stacklevel=1,
+        )
 
     def vectors() -> Iterator[Located]:
         known = set(names)
-        for line, fields in _records(path, options):
-            if roles.vector is not None:
-                name = names[roles.vector]
-                yield f"line {line}, column {quoted(name)}", fields.get(name)
+        for line, *_, fields in records(path, options.encoding):
+            if vector is not None:
+                yield f"line {line}, column {quoted(vector)}", fields.get(vector)
                 continue
             for name in fields.keys() - known:
-                if isinstance(fields[name], int | float):
+                if isinstance(fields[name], int | float) or _hides_vector(fields[name]):
                     raise RefusalError(
                         f"{path}, line {line} has the field {quoted(name)}, which the first "
                         "records lack. Give every record the same fields of numbers."
@@ -73,50 +88,17 @@ def read_jsonl(path: Path, options: Options) -> Dataset:
     shape = n_rows, roles.vector_length or len(features)
     return Dataset(
         StoredVectors(path, vectors, shape, options.allow_missing, features or None),
-        None if roles.ids is None else names_from_text(named[roles.ids]),
+        ids,
         text_array(features) if features else None,
-        None if roles.labels is None else labels_from_text(named[roles.labels]),
+        None if roles.labels is None else labels_from_text([*map(_as_text, named[roles.labels])]),
         roles.notes,
+        _table=JsonTable(path, options.encoding, features, vector),
     )
-
-
-def _records(
-    path: Path, options: Options, decoder: json.JSONDecoder = _DECODER
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    is_first = True
-    for number, line in enumerate(read_lines(path, options.encoding), 1):
-        line = line.strip().strip("\x1a\x1e\0")
-        if not line or line.startswith(("#", "//", "```")):  # No record starts so.
-            continue
-        try:
-            record = decoder.decode(line)
-            fields = dict(_flattened(record, "")) if isinstance(record, dict) else {_BARE: record}
-        except (ValueError, RecursionError) as error:
-            if is_first and line.startswith(("[", "{")) and line.endswith(("[", "{", ",")):
-                raise _not_lines(path) from None
-            cause = getattr(error, "msg", "it is nested too deeply, or a number is too long")
-            raise RefusalError(
-                f"{path}, line {number} ({quoted(line)}) is not JSON: {cause}. Each line must be "
-                "one whole record. Correct or remove it; if the file is cut short, copy it again."
-            ) from None
-        is_first = False
-        yield number, fields
-
-
-def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, value in record.items():
-        # Embedding services wrap a single answer in a list.
-        if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict):
-            value = value[0]
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
 
 
 def _kinds(
     names: list[str], sample: list[dict[str, Any]]
-) -> tuple[dict[int, int], dict[int, list[str]], list[str]]:
+) -> tuple[dict[int, int], dict[int, list[str]], list[int]]:
     """Find the fields of vectors with their length, those of text, and those of other lists."""
     lists, texts, others = {}, {}, []
     for at, name in enumerate(names):
@@ -125,9 +107,9 @@ def _kinds(
             if length := next(filter(None, map(_length, values)), 0):
                 lists[at] = length
             else:
-                others.append(name)
+                others.append(at)
         elif not values and any(fields.get(name) == [] for fields in sample):
-            others.append(name)
+            others.append(at)
         elif 2 * sum(isinstance(value, str) for value in values) > len(values):
             texts[at] = [_as_text(fields.get(name)) for fields in sample]
     return lists, texts, others
@@ -145,6 +127,18 @@ def _length(value: Any) -> int:
     return len(value) if 2 * len(words) <= len(first) else 0
 
 
+def _shape(value: Any) -> list[int]:
+    return [len(value), *_shape(value[0])] if isinstance(value, list) and value else []
+
+
+def _hides_vector(value: Any) -> bool:
+    """Tell whether there is a list of numbers at any depth of lists and records."""
+    if isinstance(value, dict):
+        return any(map(_hides_vector, value.values()))
+    is_list = isinstance(value, list)
+    return is_list and (_length(value) > 2 or any(map(_hides_vector, value[:_SAMPLE_ITEMS])))
+
+
 def _is_document(path: Path, fields: dict[str, Any]) -> bool:
     """Tell whether a file's only line is a whole table, which must not become one row."""
     lists = [value for value in fields.values() if isinstance(value, list) and value]
@@ -153,11 +147,8 @@ def _is_document(path: Path, fields: dict[str, Any]) -> bool:
     return has_rows or has_columns or suffix_of(path) not in (".jsonl", ".ndjson")
 
 
-def _not_lines(path: Path) -> RefusalError:
-    return RefusalError(
-        f"{path} is one JSON document, and only JSON Lines is read. Save one record a line, "
-        "as pandas does with to_json(orient='records', lines=True)."
-    )
+def _as_id(value: Any) -> int | str:
+    return value if type(value) is int else as_string(value)
 
 
 def _as_text(value: Any) -> str:

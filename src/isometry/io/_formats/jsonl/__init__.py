@@ -1,0 +1,1 @@
+"""JSON Lines: one record, or one list of numbers, a line."""
