@@ -30,6 +30,13 @@ def rng():
     return np.random.default_rng(0)
 
 
+@pytest.fixture
+def sampled(monkeypatch):
+    """Leave no budget for all pairs, so that more than 600 rows get a sampled check."""
+    monkeypatch.setattr("isometry.distortion._scope._ALWAYS_EXHAUSTIVE", 0)
+    monkeypatch.setattr("isometry.distortion._scope._BUDGET", 0)
+
+
 @dataclass
 class Outcome:
     status: int

@@ -67,8 +67,14 @@ def test_the_fewest_columns_come_with_a_warning_for_other_rows(cli, X, flags):
         assert (run.status, run.err.count("warning"), "--coverage 0.95" in run.err) == (0, 1, True)
 
 
-def test_a_streamed_file_says_that_it_cannot_get_the_fewest(cli, X):
-    assert "raise --memory" in cli("reduce", "X.npy", "--eps", 0.5, "--fewest", *STREAMED).err
+def test_a_streamed_file_gets_the_fewest_columns_if_all_pairs_are_checked(cli, X, sampled):
+    job = ["reduce", "X.npy", "--eps", 0.5, "-o", "Y.npy", "--json", *STREAMED]
+    usual, sampled = cli(*job, "--max-pairs", "all").json, cli(*job, "--fewest")
+    assert (sampled.err.count("warning"), "--max-pairs all" in sampled.err) == (1, True)
+    fewest = cli(*job, "--fewest", "--max-pairs", "all")
+    assert (fewest.err, fewest.json["memory"]) == ("", 4_000_000)
+    assert fewest.json["n_components"] < usual["n_components"]
+    assert distortion(X, np.load("Y.npy")) <= 0.5
 
 
 def test_few_rows_get_an_exact_copy_unless_a_model_is_saved(cli, rng):
@@ -101,7 +107,7 @@ def test_rows_equal_to_within_rounding_are_counted_apart(cli, X):
 
 
 def test_a_budget_that_starves_the_fit_says_so(cli, X):
-    assert "too few to learn from" in cli("reduce", "X.npy", "--eps", 0.5, "--memory", "1MB").err
+    assert "Raise --memory" in cli("reduce", "X.npy", "--eps", 0.5, "--memory", "1MB").err
 
 
 @pytest.mark.parametrize("flags", [[], ["--fit"]])

@@ -9,7 +9,8 @@ from ratios import assert_describes, squared_distances
 from scipy import sparse, stats
 
 import isometry as iso
-from isometry.distortion import _comparison, _grid, _products, _sift
+from isometry._distances import _budget, _grid, _products
+from isometry.distortion import _comparison
 
 
 def reduced(X, k=40):
@@ -37,9 +38,9 @@ def hard_rows(name, rng):
 @pytest.fixture(params=["one tile", "many tiles"])
 def tiling(request, monkeypatch):
     if request.param == "many tiles":
-        monkeypatch.setattr(_comparison, "TILE_ROWS", 50)
+        monkeypatch.setattr(_budget, "TILE_ROWS", 50)
         monkeypatch.setattr(_comparison, "_FEW_PAIRS", 0)
-        monkeypatch.setattr(_sift, "MOST_LISTED", 100)
+        monkeypatch.setattr(_budget, "MOST_LISTED", 100)
         monkeypatch.setattr(_products, "_SLAB", 32)
         monkeypatch.setattr(_grid, "SLAB_BYTES", 64)
 

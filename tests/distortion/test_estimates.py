@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 import isometry as iso
 from isometry._common.distances import pair_distances
-from isometry.distortion import _grid
-from isometry.distortion._internal import Comparison, MeasuredRows
+from isometry._distances import ArraySource, MeasuredRows, _grid
+from isometry.distortion._internal import Check, Sides
 
 KINDS = [
     "flat spectrum",
@@ -113,7 +113,7 @@ def test_no_instruction_set_or_thread_count_changes_a_scan(
     Y, results = iso.maps.Hadamard((131, 259)).project(X), set()
     for count, _ in enumerate(each_instruction_set()):
         monkeypatch.setenv("OMP_NUM_THREADS", str(1 + count % 2))
-        tally = Comparison(MeasuredRows(X), MeasuredRows(Y)).scan(0.3, watch=0.2)
+        tally = Check(Sides(ArraySource(X), ArraySource(Y)), 0.3, watch=0.2).all_pairs()
         results.add((tally.certificate(exhaustive=True), np.array(tally.watched).tobytes()))
     assert len(results) == 1
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from isometry._distances import exact_neighbors
 from isometry.distortion import _recall, neighbor_recall
-from isometry.distortion._internal import exact_neighbors
 
 
 def plain_recall(X, Y, k):

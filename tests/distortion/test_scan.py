@@ -1,22 +1,15 @@
-import pickle
-
 import numpy as np
 import pytest
+from rows import InBlocks
 from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 
 import isometry as iso
+from isometry._distances import ArraySource, _budget, nearest_rows
 from isometry.distortion import _scope
-from isometry.distortion._internal import (
-    Block,
-    Comparison,
-    HeldRows,
-    MeasuredRows,
-    Tally,
-    choose_scope,
-    nearest_rows,
-    scan_blocks,
-)
+from isometry.distortion._internal import Check, Sides, choose_scope
+
+SOURCES = {"array": lambda X: ArraySource(X, keep=True), "blocks": lambda X: InBlocks(X, 60_000)}
 
 
 @pytest.fixture
@@ -28,22 +21,25 @@ def rows(rng):
     return X, Y, np.nan_to_num(excess)
 
 
-def compare(X, Y):
-    return Comparison(MeasuredRows(X, keep=True), MeasuredRows(Y))
+def sides(X, Y, source="array"):
+    return Sides(SOURCES[source](X), SOURCES[source](Y))
 
 
+@pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize(
-    ("chosen", "against"),
-    [(None, None), (np.arange(3, 300, 7), None), (np.arange(40, 9, -1), np.arange(50, 300, 2))],
+    ("chosen", "among_them"),
+    [(None, True), (np.arange(3, 300, 7), True), (np.arange(9, 80), False)],
 )
-def test_a_scan_covers_the_pairs_asked_for(chosen, against, form, rows):
+def test_a_check_covers_the_pairs_asked_for(chosen, among_them, form, source, rows, monkeypatch):
+    monkeypatch.setattr(_budget, "_LISTED_PAIR_BYTES", 0.5)
     X, Y, excess = rows
-    asked = np.full(excess.shape, chosen is None)
+    asked, check = np.ones(excess.shape, bool), Check(sides(form(X), Y, source), 0.7, watch=0.5)
     if chosen is not None:
-        asked[np.ix_(chosen, np.arange(300) if against is None else against)] = True
-    asked = np.triu(asked | asked.T, 1)
-    tally = compare(form(X), Y).scan(0.7, rows=chosen, against=against, watch=0.5)
+        is_chosen = np.isin(np.arange(300), chosen)
+        asked = (np.logical_or if among_them else np.logical_xor).outer(is_chosen, is_chosen)
+    asked = np.triu(asked, 1)
+    tally = check.all_pairs() if chosen is None else check.rows(chosen, among_them=among_them)
     assert (tally.n_pairs, tally.n_outside) == (asked.sum(), (asked & (excess > 0.7)).sum())
     assert tally.distortion == pytest.approx(excess[asked].max())
     assert tally.rows_outside.tolist() == np.unique(np.nonzero(asked & (excess > 0.7))).tolist()
@@ -56,42 +52,30 @@ def test_a_scan_covers_the_pairs_asked_for(chosen, against, form, rows):
     assert np.abs(ratios - 1) == pytest.approx(excess[first, second], abs=0.03)
 
 
-def test_a_full_watchlist_keeps_the_worst_of_every_row(rows):
+def test_a_full_watchlist_keeps_the_worst_of_every_row(rows, monkeypatch):
+    monkeypatch.setattr(_budget, "MOST_LISTED", 1000)
     X, Y, excess = rows
-    first, second, _ = compare(X, Y).scan(0.3, watch=0.1, most_watched=1000).watched
+    first, second, _ = Check(sides(X, Y), 0.3, watch=0.1).all_pairs().watched
     worst = np.zeros(300)
     np.maximum.at(worst, np.append(first, second), np.tile(excess[first, second], 2))
     assert len(first) <= 1000
     assert worst == pytest.approx(excess.max(axis=1), abs=0.05)
 
 
-def test_tallies_of_blocks_merge_into_the_whole(rows):
-    X, Y, _ = rows
-    X[200], Y[200] = X[7], Y[7]
-    blocks = [Block(i, X[i], Y[i]) for i in np.array_split(np.arange(300), 3)]
-    tally = Tally(300, 0.7)
-    for count, block in enumerate(blocks):
-        for other in [None, *blocks[:count]]:
-            tally.merge(pickle.loads(pickle.dumps(scan_blocks(Tally(300, 0.7), block, other))))
-    merged, whole = vars(tally.certificate(exhaustive=True)), vars(iso.certify(X, Y, eps=0.7))
-    assert {**merged, "histogram": 0} == {**whole, "histogram": 0}
-
-
-def test_a_sample_passes_over_blocks_that_contain_it(rows):
+@pytest.mark.parametrize("source", SOURCES)
+def test_lengths_are_watched_but_have_no_part_in_the_certificate(source, rows):
     X, Y, excess = rows
-    chosen = np.arange(5, 300, 30)
-    sample = Block(chosen, X[chosen], Y[chosen])
-    tally = scan_blocks(Tally(300, 0.7), sample)
-    for i in np.array_split(np.arange(300), 4):
-        scan_blocks(tally, sample, Block(i, X[i], Y[i]))
-    assert tally.n_pairs == 10 * 290 + 45
-    assert tally.distortion == pytest.approx(excess[chosen].max())
+    errors = np.abs(np.sum(np.float64(Y) ** 2, axis=1) / np.sum(np.float64(X) ** 2, axis=1) - 1)
+    check = Check(sides(X, Y, source), 0.9, watch=0.999 * errors.max(), lengths=True)
+    for tally in (check.all_pairs(), check.rows(np.arange(5))):
+        assert tally.length_error == pytest.approx(errors.max())
+    assert check.all_pairs().distortion == pytest.approx(excess.max())
+    assert errors.argmax() in tally.watched.first[tally.watched.second == 300]
 
 
-def test_the_bound_from_sampled_rows_covers_the_truth(rows, monkeypatch):
+def test_the_bound_from_sampled_rows_covers_the_truth(rows, sampled, monkeypatch):
     X, Y, excess = rows
-    for name, value in {"_ALWAYS_EXHAUSTIVE": 0, "_BUDGET": 0, "_FEWEST_SAMPLED": 30}.items():
-        monkeypatch.setattr(_scope, name, value)
+    monkeypatch.setattr(_scope, "_FEWEST_SAMPLED", 30)
     bad = excess > 1
     share = bad.any(axis=1).mean()
     assert iso.certify(X, Y, eps=0.999999, max_pairs="all").share_rows_outside == share
@@ -104,10 +88,15 @@ def test_the_bound_from_sampled_rows_covers_the_truth(rows, monkeypatch):
 
 
 def test_the_budget_counts_work_and_not_rows():
-    assert choose_scope((10_000, 10**6), "auto").is_exhaustive
-    assert not choose_scope((20_000, 10**5), "auto").is_exhaustive
-    assert choose_scope((20_000, 10**5), "auto", n_stored=2 * 10**6).is_exhaustive
-    assert choose_scope((10**9, 10**3), "auto").n_rows == 300
+    def scope(shape, memory=None):
+        return choose_scope(InBlocks(np.broadcast_to(np.float32(0), shape), memory), "auto")
+
+    assert scope((10_000, 10**6)).is_exhaustive
+    assert not scope((20_000, 10**5)).is_exhaustive
+    assert choose_scope(ArraySource(sparse.eye_array(20_000, 10**5).tocsr()), "auto").is_exhaustive
+    assert scope((10**9, 10**3)).n_rows == 300
+    # With little memory, most of the work is reading the rows again.
+    assert [scope((60_000, 784), size).is_exhaustive for size in (10**8, 10**6)] == [True, False]
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
@@ -141,24 +130,22 @@ def test_nearest_rows_are_mostly_the_true_ones(n, rng):
     assert (found[:, :, None] == true[:, None, :]).any(axis=1).mean() > 0.95
 
 
-@pytest.mark.parametrize("trouble", ["none", "duplicate", "huge", "sparse"])
-def test_held_rows_count_what_stacked_blocks_do(trouble, rows):
+@pytest.mark.parametrize("trouble", ["none", "equal", "repeat", "huge", "tiny", "sparse", "whole"])
+def test_blocks_give_the_certificate_of_the_whole(trouble, rows):
     X, Y, _ = rows
-    if trouble == "duplicate":
-        X[200], Y[200] = np.nextafter(X[5], np.float32(9)), Y[5]
-    if trouble == "huge":
-        X[250] *= 1e30
+    if trouble in ("equal", "repeat"):
+        X[200], Y[200] = np.nextafter(X[5], X[5] + (trouble == "repeat")), Y[5]
+    if trouble in ("huge", "tiny"):
+        X[250:] *= 1e30 if trouble == "huge" else 1e-30
+    if trouble == "whole":
+        X[:150] = np.rint(10 * X[:150])
     X = sparse.csr_array(X) if trouble == "sparse" else X
-    sample, *blocks = (
-        Block(i, X[i], Y[i]) for i in [np.arange(5, 300, 5), *np.array_split(np.arange(300), 3)]
-    )
-    usual = sample.usual_distances()
-    held, quick, plain = HeldRows(sample, usual), Tally(300, 0.7), Tally(300, 0.7)
-    for block in blocks:
-        held.meet(quick, block)
-        scan_blocks(plain, sample, block, usual=usual)
-    found, expected = (vars(tally.certificate(exhaustive=True)) for tally in (quick, plain))
-    assert {**found, "histogram": 0} == {**expected, "histogram": 0}
+    whole = vars(iso.certify(X, Y, eps=0.7))
+    found = vars(Check(sides(X, Y, "blocks"), 0.7).all_pairs().certificate(exhaustive=True))
+    for name in ("histogram", "n_sampled_rows"):
+        del whole[name], found[name]
+    assert (found.pop("worst_pair") == whole.pop("worst_pair")) or trouble == "huge"
+    assert found == pytest.approx(whole, rel=1e-8)
     X[299, 0] = np.nan
-    with pytest.raises(ValueError, match="NaN"):
-        held.meet(quick, Block(np.array([299, 298]), X[[299, 298]], Y[[299, 298]]))
+    with pytest.raises(ValueError, match="NaN at row 299"):
+        Check(sides(X, Y, "blocks"), 0.7).all_pairs()

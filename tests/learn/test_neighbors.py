@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from isometry import NearestNeighbors
-from isometry.learn._neighbors import search as _search
+from isometry._distances import _screened as _search
 
 
 @parametrize_with_checks([NearestNeighbors(), NearestNeighbors(3, metric="cosine", sketch_size=2)])

@@ -105,8 +105,8 @@ def test_a_failed_save_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
     ("members", "message"),
     [
         (
-            {"header__json": '{"format_version": 3}'},
-            "format_version 3, but this release reads up to 2",
+            {"header__json": '{"format_version": 4}'},
+            "format_version 4, but this release reads up to 3",
         ),
         ({"header__json": None}, "header.json' is missing"),
         ({"header__json": "[" * 5000}, "damaged"),

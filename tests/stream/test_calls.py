@@ -9,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 
 import isometry as iso
 
-pytestmark = pytest.mark.filterwarnings("ignore:The memory had room")
+pytestmark = pytest.mark.filterwarnings("ignore:The memory was too small")
 LOADED_OR_STREAMED = pytest.mark.parametrize("memory", [None, "1MB"])
 
 

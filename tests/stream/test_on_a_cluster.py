@@ -83,8 +83,7 @@ def test_workers_receive_the_seed_and_no_matrix(kind):
 @pytest.mark.parametrize(
     ("source", "flags"), [("X.zarr", ["--oblivious", "--eps", 0.6]), ("X.h5", ["--eps", 0.3])]
 )
-def test_the_cluster_gives_the_local_result(cli, client, X, flags, source, monkeypatch):
-    monkeypatch.setattr(_cluster, "_MOST_TASKS", 7)
+def test_the_cluster_gives_the_local_result(cli, client, X, flags, source):
     iso.io.write("X.h5", X, ids=np.arange(400) + 7)
     job = ["reduce", source, *flags, *SMALL, "--json"]
     local = cli(*job, "-o", "local.npy")
@@ -94,6 +93,13 @@ def test_the_cluster_gives_the_local_result(cli, client, X, flags, source, monke
     result = iso.read("Y.zarr")
     assert_allclose(result.X, np.load("local.npy"), atol=1e-10)
     assert source == "X.zarr" or result.ids[0] == 7
+
+
+def test_workers_hand_back_their_rows_for_any_other_format(cli, client, X):
+    flags = ["--dim", 9, "-o", "Y.parquet", "--scheduler", client.scheduler.address]
+    assert cli("reduce", "X.zarr", *flags, "--memory", "500kB").status == 0
+    expected = iso.RandomProjection(9, random_state=0).fit_transform(X)
+    assert_array_equal(iso.read("Y.parquet").X, expected)
 
 
 def test_an_error_on_a_worker_names_the_row_and_writes_nothing(cli, client, X):
@@ -123,7 +129,9 @@ def killed(client, tmp_path):
     client.unregister_worker_plugin("dies once")
 
 
-def test_the_output_and_its_sampled_check_survive_a_killed_worker(client, cli, rng, killed):
+def test_the_output_and_its_sampled_check_survive_a_killed_worker(
+    client, cli, rng, killed, sampled
+):
     np.save("X.npy", X := rng.normal(size=(800, 300)))
     job = ["reduce", "X.npy", "--dim", 20, "--eps", 0.9, "--memory", "1500kB", "--json"]
     remote = cli(*job, "-o", "Y.zarr", "--scheduler", client.scheduler.address).json
@@ -164,7 +172,6 @@ def test_a_cluster_that_cannot_work_is_refused(cli, X, monkeypatch):
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         assert "No Dask scheduler answers" in cli(*job, address).err
-        assert "NAME.zarr" in cli("reduce", "X.zarr", "-o", "Y.npy", "--scheduler", address).err
         iso.io.write("X.csv", X[:9])
         assert "needs Zarr" in cli("reduce", "X.csv", *job[2:], address).err
     monkeypatch.setattr(_cluster, "CONNECT_SECONDS", 30)

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 
 import isometry as iso
-from isometry.stream import _sides
+from isometry._distances import _source
 
 SMALL = ("--memory", "2MB")
 
@@ -57,7 +57,7 @@ def test_sparse_rows_are_streamed_from_hdf5(cli, rng):
     assert (run.status, run.json["reduces"], run.json["exhaustive"]) == (0, True, True)
 
 
-def test_a_sampled_verdict_says_so_in_its_first_sentence(cli, rng):
+def test_a_sampled_verdict_says_so_in_its_first_sentence(cli, rng, sampled):
     X = rng.normal(size=(2000, 5)) @ rng.normal(size=(5, 300)) + 0.5 * rng.normal(size=(2000, 300))
     np.save("X.npy", X)
     flags = ["reduce", "X.npy", "--eps", 0.2, "-o", "Y.npy", "--save-model", "m.iso"]
@@ -92,7 +92,7 @@ def test_certify_finds_one_bad_pair_across_blocks(cli, X):
 
 
 @pytest.mark.parametrize("flags", [["--oblivious"], []])
-def test_memory_stays_within_the_budget(cli, rng, flags):
+def test_memory_stays_within_the_budget(cli, rng, flags, sampled):
     X = rng.standard_normal((4000, 4), np.float32) @ rng.standard_normal((4, 2048), np.float32)
     arguments = ["reduce", "X.npy", "--eps", 0.5, "-o", "Y.npy", "--memory", "8MB", *flags]
     np.save("X.npy", X[:200])
@@ -114,12 +114,12 @@ def test_rows_that_cannot_be_reduced_pass_through(cli, rng):
 
 
 def test_an_interrupt_leaves_the_earlier_output(cli, X, monkeypatch):
-    def interrupted(reducer, block, first_row, name):
-        if first_row > 100:
+    def interrupted(function, source, block, numbers):
+        if isinstance(numbers, slice) and numbers.start > 100:
             raise KeyboardInterrupt
-        return reducer.apply(block)
+        return function(block)
 
     Path("Y.csv").write_text("earlier")
-    monkeypatch.setattr(_sides, "project_run", interrupted)
+    monkeypatch.setattr(_source, "_applied", interrupted)
     assert cli("reduce", "X.npy", "--dim", 5, "-o", "Y.csv", *SMALL).status == 130
     assert (sorted(os.listdir()), Path("Y.csv").read_text()) == (["X.npy", "Y.csv"], "earlier")

@@ -1,6 +1,6 @@
 """The one set of rules for arrays that users pass in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -15,6 +15,7 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any
 
 BLOCK_BYTES = 2**24
+LARGEST_EXACT_INTEGER = 2**53
 
 
 def float_dtype(dtype: DTypeLike) -> np.dtype[Any]:
@@ -42,6 +43,15 @@ def uneven_blocks(starts: Array, budget: int) -> Iterator[slice]:
 def dense(X: Matrix) -> Array:
     """Return a small matrix as an array, whether it is sparse or not."""
     return np.asarray(X.toarray() if sparse.issparse(X) else X)
+
+
+def stacked(blocks: Sequence[Matrix]) -> Matrix:
+    """Join blocks of rows, dense or sparse."""
+    if len(blocks) == 1:
+        return blocks[0]
+    if sparse.issparse(blocks[0]):
+        return sparse.csr_array(sparse.vstack(blocks, format="csr"))
+    return np.concatenate(blocks)
 
 
 def take_columns(X: Matrix, columns: Array) -> Matrix:
@@ -103,7 +113,7 @@ def as_matrix(
             "Pass its real and imaginary parts as separate columns."
         )
     if sparse.issparse(X):
-        X = sparse.csr_array(X)
+        X = sparse.csr_array(_summable(X, name) if X.format == "coo" else X)
         if tidy:
             X = tidied(X)
     if to_float:
@@ -116,9 +126,31 @@ def as_matrix(
 def tidied(X: Matrix) -> Matrix:
     """Return `X` with sorted, distinct indices; SciPy would otherwise make them so in place."""
     if sparse.issparse(X) and not X.has_canonical_format:
-        X = X.copy()
+        X = _summable(X).copy()
         X.sum_duplicates()
     return X
+
+
+def _summable(X: Matrix, name: str = "X") -> Matrix:
+    """Give sparse integers a type of floats if a cell has several entries, whose sum could wrap."""
+    if X.dtype.kind not in "iu" or X.has_canonical_format:
+        return X
+    floats = X.copy()
+    floats.data = X.data.astype(float_dtype(X.dtype))
+    floats.sum_duplicates()
+    if floats.nnz == X.nnz:
+        return X
+    if (largest := np.abs(floats.data).max()) >= LARGEST_EXACT_INTEGER:
+        raise inexact_integers(name, largest)
+    return floats
+
+
+def inexact_integers(name: str, value: float) -> ValueError:
+    """Return the error for integers that float64 would round."""
+    return ValueError(
+        f"{name} holds integers as large as {value:.3g}, but arithmetic on floats is exact only up "
+        "to 2**53. Subtract a common offset, or leave out that column if it is a key or a time."
+    )
 
 
 def as_numbers(values: Any, name: str) -> Array:
@@ -154,8 +186,11 @@ def all_finite(X: Matrix) -> bool:
     return True
 
 
-def check_finite(X: Matrix, name: str = "X", first_row: int = 0) -> None:
-    """Refuse NaN and infinity in a vector or matrix, naming the first such place."""
+def check_finite(X: Matrix, name: str = "X", numbers: int | Array = 0) -> None:
+    """Refuse NaN and infinity in a vector or matrix, naming the first such place.
+
+    If the rows are part of a larger matrix, give their `numbers` in it, or that of the first.
+    """
     if X.dtype.kind not in "fc":
         return
     if sparse.issparse(X):
@@ -163,14 +198,14 @@ def check_finite(X: Matrix, name: str = "X", first_row: int = 0) -> None:
             entries = sparse.coo_array(X)
             at = int(np.argmin(np.isfinite(entries.data)))
             row, column = int(entries.row[at]), int(entries.col[at])
-            raise _not_finite(name, entries.data[at], first_row + row, column)
+            raise _not_finite(name, entries.data[at], numbers, row, column)
         return
     table = X[:, None] if X.ndim == 1 else X
     for rows in row_blocks(table.shape[0], table.shape[1], 2**20):
         good = np.isfinite(table[rows])
         if not good.all():
             row, column = (int(index) for index in np.argwhere(~good)[0])
-            raise _not_finite(name, table[rows][row, column], first_row + rows.start + row, column)
+            raise _not_finite(name, table[rows][row, column], numbers, rows.start + row, column)
 
 
 def check_sparse_structure(X: Matrix, name: str = "X") -> None:
@@ -207,7 +242,8 @@ def _within(indices: Array, limit: int) -> bool:
     return indices.size == 0 or int(unsigned.max()) < min(limit, np.iinfo(indices.dtype).max + 1)
 
 
-def _not_finite(name: str, value: Any, row: int, column: int) -> ValueError:
+def _not_finite(name: str, value: Any, numbers: int | Array, row: int, column: int) -> ValueError:
+    row = int(numbers[row] if isinstance(numbers, np.ndarray) else numbers + row)
     what = "NaN" if np.isnan(value) else "infinity"
     return ValueError(
         f"{name} contains {what} at row {row}, column {column} (counting from 0). "

@@ -57,6 +57,12 @@ def pair_distances(
     return squares
 
 
+def squared_lengths(X: Matrix, rows: Array, scale: float = 1.0) -> Array:
+    """Return ``‖scale * X[row]‖²`` in float64 for the listed rows, whatever their type."""
+    origin = (sparse.csr_array if sparse.issparse(X) else np.zeros)((1, X.shape[1]), dtype=X.dtype)
+    return pair_distances(X, origin, rows, np.zeros_like(rows), scale)
+
+
 def _alike(A: Matrix, B: Matrix) -> list[tuple[Array, Array, Array]]:
     """Return the arrays of two CSR matrices, in the same readable types."""
     index = np.result_type(A.indptr, A.indices, B.indptr, B.indices, np.int32)

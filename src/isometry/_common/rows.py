@@ -22,14 +22,23 @@ def unit_rows(X: Matrix) -> Matrix:
     return X
 
 
+def row_lengths(X: Matrix) -> Array:
+    """Return the lengths of real rows in float64, even if their squares are out of range."""
+    X = X.astype(np.float64, copy=False)
+    if sparse.issparse(X):
+        entries, lengths = X.tocoo(), np.zeros(X.shape[0])
+        np.hypot.at(lengths, entries.row, entries.data)
+        return lengths
+    peaks = np.abs(X).max(axis=1, initial=np.finfo(np.float64).tiny)
+    return np.asarray(peaks * np.linalg.norm(X / peaks[:, None], axis=1))
+
+
 def fold_other_columns(X: Matrix, columns: Array) -> Matrix:
     """Keep `columns` of sparse floating-point rows, and the length of the rest in one more.
 
     Distances to rows that use only `columns` stay as they were.
     """
     X = sparse.csr_array(X)
-    entries = X.tocoo()
-    others = ~np.isin(entries.col, columns)
-    rest = np.zeros(X.shape[0], X.dtype)
-    np.hypot.at(rest, entries.row[others], entries.data[others])
+    others = sparse.csr_array((X.data * ~np.isin(X.indices, columns), X.indices, X.indptr), X.shape)
+    rest = row_lengths(others).astype(X.dtype)
     return sparse.hstack([take_columns(X, columns), sparse.csr_array(rest[:, None])], "csr")

@@ -40,6 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A terminal that lacks a character must not turn finished work into a failure.
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), naming_flags():
+        if not sys.warnoptions:
+            warnings.simplefilter("default", UserWarning)  # They are part of what a command says.
         warnings.showwarning = lambda message, *_, **__: _complain("warning", str(message))
         try:
             _build_app(arguments)(arguments, prog_name="isometry")

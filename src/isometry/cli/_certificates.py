@@ -68,8 +68,12 @@ def certified(summary: Summary, certificate: "Certificate | None", ids: Any = No
 
 def _finding(certificate: "Certificate") -> str:
     eps, distortion = certificate.eps, f"{certificate.distortion:.4g}"
+    n_excused = certificate.n_near_duplicates
     if not certificate.exhaustive:
         pairs = counted(certificate.n_pairs, "sampled pair")
+    elif n_excused:
+        n_others = certificate.n_pairs - n_excused
+        pairs = f"the {n_others:,} of {certificate.n_pairs:,} pairs that differ beyond rounding"
     else:
         pairs = "the one pair" if certificate.n_pairs == 1 else f"all {certificate.n_pairs:,} pairs"
     if eps is None:

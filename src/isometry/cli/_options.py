@@ -22,7 +22,9 @@ Output = Annotated[
     WRITES,
     typer.Option("-o", "--output", help="Write the result here; the extension picks the format."),
 ]
-Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Seed = Annotated[
+    int, typer.Option(help="The same seed gives the same result, apart from rounding.")
+]
 Eps = Annotated[
     float | None, typer.Option(help="Allowed relative error of squared distances, such as 0.1.")
 ]

@@ -42,7 +42,7 @@ def reduced(model: Any, outcome: "Outcome") -> Summary:
 
 def promised(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
     """Add what a newly fitted `model` promises for other rows, and how neighbours fared."""
-    from isometry.stream._internal import N_NEIGHBORS
+    from isometry.distortion._internal import N_NEIGHBORS
 
     if hasattr(model, "coverage_"):
         coverage, recall = model.coverage_, outcome.neighbor_recall
@@ -50,8 +50,13 @@ def promised(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
         if recall is not None:
             count = min(N_NEIGHBORS, outcome.shape[0] - 1)
             lines.append(("Neighbours", f"{recall:.1%} of each row's {count} nearest were kept"))
-        figures = {"coverage": coverage and asdict(coverage), "neighbor_recall": recall}
-        return replace(summary, lines=[*lines, *summary.lines]).adding(**figures)
+        return replace(summary, lines=[*lines, *summary.lines]).adding(
+            ("Method", _method(model)),
+            coverage=coverage and asdict(coverage),
+            neighbor_recall=recall,
+            method=model.method_,
+            steps=[asdict(step) for step in model.steps_],
+        )
     if (plan := model.plan_) is None:
         return summary if outcome.certificate is None else summary.adding(("New rows", _UNCHECKED))
     if not plan.reduces:
@@ -63,6 +68,16 @@ def promised(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
     return summary.adding(
         ("Promise", promise), eps=plan.eps, delta=plan.delta, rests_on=plan.rests_on
     )
+
+
+def _method(model: Any) -> str:
+    """Say how the map was made, why not in a better way, and which widths were tried."""
+    reasons = [
+        f"no {step.method}: {step.finding}" for step in model.steps_ if not step.n_components
+    ]
+    widths = dict.fromkeys(f"{step.n_components:,}" for step in model.steps_ if step.n_components)
+    tried = [f"tried {', '.join(widths)} columns"] if len(widths) > 1 else []
+    return "; ".join([model.method_, *reasons, *tried])
 
 
 def _covered(coverage: "Coverage") -> str:
@@ -79,6 +94,8 @@ def _covered(coverage: "Coverage") -> str:
         )
     verb = "should" if coverage.rests_on == "estimate" else "will"
     reason = f"{coverage.n_missed:,} of {coverage.n_held_out:,} held-out rows did not"
+    if not coverage.n_held_out:
+        reason = "the law of the random columns, before a small correction"
     if coverage.rests_on == "rank":
         reason = "each row lies in the span of the others, which is kept exactly"
     if coverage.confidence is not None:

@@ -25,7 +25,7 @@ class Scale:
     ] = None
     scheduler: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="Work on this Dask cluster. An output must be .zarr."),
+        typer.Option(metavar="ADDRESS", help="Work on this Dask cluster."),
     ] = None
 
     def described(self, summary: Summary, outcome: "Outcome") -> Summary:
@@ -35,11 +35,7 @@ class Scale:
         if outcome.memory is None:
             return summary
         lines = []
-        certificate = outcome.certificate
-        if outcome.n_sampled_rows and certificate and certificate.n_sampled_rows is None:
-            rows = f"{outcome.n_sampled_rows:,} of the {outcome.shape[0]:,} rows"
-            lines.append(("Checked", f"all pairs in a sample of {rows}"))
-        if outcome.n_fitted_rows is not None:
+        if (outcome.n_fitted_rows or outcome.shape[0]) < outcome.shape[0]:
             lines.append(("Fitted on", f"a sample of {outcome.n_fitted_rows:,} rows"))
         where = "" if self.scheduler is None else f", on the cluster at {self.scheduler}"
         lines.append(("Streamed", f"in blocks, within {format_bytes(outcome.memory)}{where}"))

@@ -12,8 +12,8 @@ from isometry._common.parameters import check_integer, is_auto
 from isometry._common.progress import stage
 from isometry._common.ranking import strongest
 from isometry._common.rows import unit_rows
+from isometry._distances import exact_neighbors
 from isometry.cluster._problem import Links, Problem
-from isometry.distortion._internal import exact_neighbors
 
 SCORE_BLOCK_BYTES = 2**27
 NEIGHBOR_COUNTS = (4, 8, 12)

@@ -49,9 +49,8 @@ class Certificate:
         The share of all rows that have such a pair: exact if `exhaustive`, and otherwise an upper
         bound, true with the same `confidence`. None if pairs were drawn, which cannot tell.
     n_near_duplicates : int
-        How many of the pairs were rows of X that differ only by rounding: by at most 128 units of
-        their type's precision times the longer one's length, and by at most a thousandth of a
-        usual distance. These have no ratio, unless Y sets them clearly farther apart.
+        How many of the pairs were rows of X that differ only by rounding, in every one of their
+        values. These have no ratio, unless Y sets them clearly farther apart.
     n_sampled_rows : int or None
         The number of rows that were drawn, if rows were.
     """

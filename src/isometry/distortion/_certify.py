@@ -1,15 +1,15 @@
 """Check what any reducer did to the distances between rows."""
 
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from isometry._common.arrays import Matrix, as_matrix
+from isometry._common.arrays import as_matrix
 from isometry._common.parameters import check_fraction
 from isometry._common.seeds import RandomSource, as_generator
+from isometry._distances import ArraySource
 from isometry.distortion._certificate import Certificate
-from isometry.distortion._comparison import Comparison
-from isometry.distortion._rows import MeasuredRows
+from isometry.distortion._check import Check
 from isometry.distortion._scope import MaxPairs, choose_scope
+from isometry.distortion._sides import Sides
 
 
 def certify(
@@ -52,14 +52,12 @@ def certify(
     """
     eps = None if eps is None else check_fraction("eps", eps)
     generator = as_generator(rng)
-    before, after = before_and_after(X, Y)
-    scope = choose_scope(before.shape, max_pairs, before.nnz if sparse.issparse(before) else None)
-    comparison = Comparison(MeasuredRows(before, "X"), MeasuredRows(after, "Y"))
-    return comparison.check(scope, eps, generator)[1]
+    sides = before_and_after(X, Y)
+    return Check(sides, eps).run(choose_scope(sides.before, max_pairs), generator)[1]
 
 
-def before_and_after(X: ArrayLike, Y: ArrayLike) -> tuple[Matrix, Matrix]:
-    """Return two matrices of the same rows, leaving their types and any NaN as they are."""
+def before_and_after(X: ArrayLike, Y: ArrayLike) -> Sides:
+    """Set two matrices of the same rows side by side, leaving their types as they are."""
     before = as_matrix(X, "X", to_float=False, finite=False)
     after = as_matrix(Y, "Y", to_float=False, finite=False)
     if before.shape[0] != after.shape[0]:
@@ -70,4 +68,4 @@ def before_and_after(X: ArrayLike, Y: ArrayLike) -> tuple[Matrix, Matrix]:
     for name, rows in (("X", before), ("Y", after)):
         if 0 in rows.shape:
             raise ValueError(f"{name} is empty: its shape is {rows.shape}.")
-    return before, after
+    return Sides(ArraySource(before, "X"), ArraySource(after, "Y"))

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-import numpy as np
-
-from isometry._common.arrays import Array
 from isometry._common.parameters import check_integer
+from isometry._distances import RowBudget, RowSource
 
 MaxPairs: TypeAlias = int | Literal["auto", "all"] | None
 
@@ -16,13 +14,17 @@ _BUDGET = 5 * 10**12
 _OUTPUT_SHARE, _PAIR_COST = 0.3, 100
 # A stored value of a sparse row costs as much as this many columns, and its output is wide.
 _STORED_COST, _SPARSE_OUTPUT = 8, 1024
+# Starting on a tile of pairs costs as much as this many multiplications.
+_TILE_COST = 10**8
 _ALWAYS_EXHAUSTIVE = 10_000
 _FEWEST_SAMPLED, _MOST_SAMPLED = 300, 1000
+# Sampled pairs of a file are fetched in at most this many batches.
+_MOST_BATCHES = 4
 
 
 @dataclass(frozen=True)
 class Scope:
-    """What to check of `n_samples` rows. With neither count, it is all pairs.
+    """What to check. With neither count, it is all pairs.
 
     Attributes
     ----------
@@ -32,7 +34,6 @@ class Scope:
         Draw this many pairs.
     """
 
-    n_samples: int
     n_rows: int | None = None
     n_pairs: int | None = None
 
@@ -41,33 +42,34 @@ class Scope:
         """Whether all pairs are checked."""
         return self.n_rows is None and self.n_pairs is None
 
-    def draw_rows(self, rng: np.random.Generator) -> Array:
-        """Return `n_rows` distinct row numbers, ascending."""
-        return np.sort(rng.choice(self.n_samples, self.n_rows or 0, replace=False))
 
-
-def choose_scope(shape: tuple[int, int], max_pairs: MaxPairs, n_stored: int | None = None) -> Scope:
-    """Return what `max_pairs` asks for, on rows of that shape; `n_stored` if they are sparse.
-
-    >>> choose_scope((60_000, 784), "auto").is_exhaustive
-    True
-    >>> choose_scope((10**6, 784), "auto").n_rows, choose_scope((100, 784), 50).n_pairs
-    (1000, 50)
-    """
-    n, width = shape
-    n_pairs = n * (n - 1) // 2
+def check_max_pairs(max_pairs: MaxPairs) -> MaxPairs:
+    """Return the argument `max_pairs`, or refuse it."""
     if max_pairs is not None and not isinstance(max_pairs, str):
-        most = check_integer("max_pairs", max_pairs)
-        return Scope(n, n_pairs=most if n_pairs > most else None)
+        return check_integer("max_pairs", max_pairs)
     if max_pairs not in (None, "all", "auto"):
         raise ValueError(
             f"max_pairs must be a whole number, 'auto', 'all' or None, got {max_pairs!r}."
         )
-    if max_pairs != "auto" or n <= _ALWAYS_EXHAUSTIVE:
-        return Scope(n)
+    return max_pairs
+
+
+def choose_scope(source: RowSource, max_pairs: MaxPairs) -> Scope:
+    """Return what `max_pairs` asks for on these rows."""
+    (n, width), most = source.shape, check_max_pairs(max_pairs)
+    n_pairs = n * (n - 1) // 2
+    budget = RowBudget.of(source.memory, round((1 + _OUTPUT_SHARE) * source.row_bytes))
+    if isinstance(most, int) and n_pairs > most:
+        return Scope(n_pairs=min(most, _MOST_BATCHES * budget.held // 2))
+    if most != "auto" or n <= max(min(_ALWAYS_EXHAUSTIVE, budget.held), 2 * _FEWEST_SAMPLED):
+        return Scope()
     cost = (1 + _OUTPUT_SHARE) * width + _PAIR_COST
-    if n_stored is not None:
-        cost = min(cost, _STORED_COST * n_stored / n + _SPARSE_OUTPUT)
+    if source.is_sparse:
+        cost = min(cost, _STORED_COST * source.row_values + _SPARSE_OUTPUT)
+    if source.memory is not None:
+        # Each time that other rows are held, the rest are read and mapped again.
+        again = (source.read_cost + min(_OUTPUT_SHARE * width, _SPARSE_OUTPUT)) * source.row_values
+        cost += again / budget.held + _TILE_COST / budget.tile**2
     if n_pairs * cost <= _BUDGET:
-        return Scope(n)
-    return Scope(n, n_rows=min(max(int(_BUDGET / (n * cost)), _FEWEST_SAMPLED), _MOST_SAMPLED))
+        return Scope()
+    return Scope(n_rows=min(max(int(_BUDGET / (n * cost)), _FEWEST_SAMPLED), _MOST_SAMPLED))

@@ -8,7 +8,7 @@ from scipy import special
 
 from isometry._common.arrays import Array
 from isometry.distortion._certificate import BINS_PER_UNIT, N_BINS, Certificate
-from isometry.distortion._watchlist import MOST_WATCHED, Pairs, Watchlist
+from isometry.distortion._watchlist import Pairs, Watchlist
 
 RISK = 0.05
 
@@ -16,7 +16,8 @@ RISK = 0.05
 class Tally:
     """The extremes and counts of the pairs seen so far. Tallies pickle, and they merge.
 
-    With `watch`, it also lists the pairs whose ratio is farther than that from 1.
+    With `watch`, it also lists the pairs whose ratio is farther than that from 1. The origin counts
+    as row `n_samples` there, but has no part in the certificate.
     """
 
     def __init__(
@@ -24,16 +25,17 @@ class Tally:
         n_samples: int,
         eps: float | None,
         watch: float | None = None,
-        most_watched: int = MOST_WATCHED,
+        most_watched: int = 0,
     ) -> None:
         self.n_samples, self.eps = n_samples, eps
         self.lowest, self.highest = math.inf, -math.inf
         self.lowest_pair = self.highest_pair = (0, 0)
         self.n_pairs = self.n_duplicates = self.n_near_duplicates = self.n_outside = 0
+        self.length_error = 0.0
         self.histogram = np.zeros(N_BINS, np.int64)
         # The ascending numbers of the rows that have a pair outside eps.
         self.rows_outside: Array = np.empty(0, np.int64)
-        self.watchlist = None if watch is None else Watchlist(n_samples, watch, most_watched)
+        self.watchlist = None if watch is None else Watchlist(n_samples + 1, watch, most_watched)
 
     @property
     def distortion(self) -> float:
@@ -85,6 +87,12 @@ class Tally:
         if self.watchlist is not None:
             self.watchlist.add(first, second, np.where(is_equal | is_near, np.nan, ratios))
 
+    def add_lengths(self, numbers: Array, ratios: Array) -> None:
+        """Note the ratios of some rows' distances from the origin."""
+        self.length_error = float(np.abs(ratios - 1).max(initial=self.length_error))
+        if self.watchlist is not None:
+            self.watchlist.add(numbers, np.full(len(numbers), self.n_samples), ratios)
+
     def add_counts(self, histogram: Array, n_outside: int, rows_outside: Array) -> None:
         """Count pairs that are known not to be extreme."""
         self.histogram += histogram
@@ -95,21 +103,16 @@ class Tally:
             rows = np.sort(np.append(self.rows_outside, rows_outside))
             self.rows_outside = rows[np.diff(rows, prepend=-1) > 0]
 
-    def merge(self, other: "Tally", numbers: Array | None = None) -> Self:
-        """Take in a tally of other pairs, whose row i may be row ``numbers[i]`` here."""
-
-        def here(rows: Array) -> Array:
-            return rows if numbers is None else numbers[rows]
-
-        first, second, ratios = other.extremes
-        self.witness(here(first), here(second), ratios)
-        self.add_counts(other.histogram, other.n_outside, here(other.rows_outside))
+    def merge(self, other: "Tally") -> Self:
+        """Take in a tally of other pairs."""
+        self.witness(*other.extremes)
+        self.add_counts(other.histogram, other.n_outside, other.rows_outside)
         self.n_pairs += other.n_duplicates + other.n_near_duplicates
         self.n_duplicates += other.n_duplicates
         self.n_near_duplicates += other.n_near_duplicates
-        if self.watchlist is not None and other.watchlist is not None:
-            first, second, ratios = other.watched
-            self.watchlist.add(here(first), here(second), ratios)
+        self.length_error = max(self.length_error, other.length_error)
+        if self.watchlist is not None:
+            self.watchlist.add(*other.watched)
         return self
 
     def certificate(

@@ -7,8 +7,6 @@ import numpy as np
 from isometry._common.arrays import Array
 from isometry.plan._internal import least
 
-MOST_WATCHED = 2_000_000
-
 
 class Pairs(NamedTuple):
     """Pairs of rows, and their ratios."""
@@ -29,7 +27,7 @@ class Watchlist:
         For each row, how far from 1 a ratio must be for that row to want it.
     """
 
-    def __init__(self, n_samples: int, level: float, most: int = MOST_WATCHED) -> None:
+    def __init__(self, n_samples: int, level: float, most: int) -> None:
         self.level, self.most = level, most
         self.levels = np.full(n_samples, level, np.float32)
         self._parts = [Pairs(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]

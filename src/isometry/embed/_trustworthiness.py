@@ -5,8 +5,9 @@ from scipy import sparse
 
 from isometry._common.arrays import Array, Matrix, row_blocks
 from isometry._common.progress import stage
+from isometry._distances import ScoredRows
 from isometry.learn import NearestNeighbors
-from isometry.learn._internal import MetricCoordinates, ScoredRows
+from isometry.learn._internal import MetricCoordinates
 
 _N_NEIGHBORS = 5
 _MOST_CHECKED = 1000

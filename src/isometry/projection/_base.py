@@ -10,7 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 from isometry._common.arrays import Array, Matrix, as_matrix
 from isometry._common.atomic import PathLike
 from isometry._common.estimators import estimator_rows
+from isometry._distances import ArraySource, RowSource
+from isometry.distortion._internal import Sides
 from isometry.projection._dask import is_dask_array, transform_lazily
+from isometry.projection._drift import Drift
 from isometry.projection._fitted_rows import FittedRows
 from isometry.projection._reducer import Reducer
 from isometry.projection._save import save_model
@@ -23,6 +26,8 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
     _source = Source()
     # Set if the map is good for the fitted rows alone.
     _fitted_rows: FittedRows | None = None
+    # Set if it is good for rows like them.
+    _drift: Drift | None = None
 
     def _adopt(self, reducer: Reducer, seed: int) -> None:
         self._reducer = reducer
@@ -64,14 +69,25 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         if is_dask_array(X):
-            warn_of_other_rows(self, None)
+            if self._fitted_rows is not None:
+                self._fitted_rows.warn_of_others(None)
             return transform_lazily(self._reducer, X)
         if self._source.columns is not None and hasattr(X, "columns"):
             X = as_matrix(self._source.select(X), to_float=False, finite=False, tidy=False)
         rows = estimator_rows(self, X, reset=False, to_float=False, finite=False, tidy=False)
         output = self._reducer.apply(rows)
-        warn_of_other_rows(self, output)
+        if self._fitted_rows is not None or self._drift is not None:
+            self._warn_of_other_rows(Sides(ArraySource(rows), ArraySource(output)))
         return output
+
+    def _warn_of_other_rows(self, sides: Sides) -> None:
+        if self._fitted_rows is not None:
+            # This reads on only for as long as the rows are the fitted ones.
+            size = len(sides) if isinstance(sides.after, ArraySource) else None
+            blocks = sides.after.blocks(size=size) if len(sides) else ()
+            any(self._fitted_rows.warn_of_others(block) for _, block in blocks)
+        if self._drift is not None:
+            self._drift.warn_of(sides.before, self._reducer)
 
     def inverse_transform(self, X: ArrayLike) -> Matrix:
         """Return the shortest rows that project to `X`.
@@ -122,17 +138,11 @@ def reducer_of(model: Projection) -> Reducer:
     return model._reducer
 
 
-def is_for_its_own_rows(model: Projection) -> bool:
-    """Tell whether `model` warns of rows that it was not fitted to."""
-    return model._fitted_rows is not None
-
-
-def warn_of_other_rows(model: Projection, output: Matrix) -> bool:
-    """Warn if `model` promises nothing for the rows that gave `output`, and tell whether it did.
-
-    If `output` is None, the rows are taken for other ones.
-    """
-    return model._fitted_rows is not None and model._fitted_rows.warn_of_others(output)
+def transform_source(model: Projection, rows: RowSource) -> Sides:
+    """Set `rows` beside their projection, and warn as `transform` does."""
+    sides = Sides(rows, rows.mapped(reducer_of(model).apply))
+    model._warn_of_other_rows(sides)
+    return sides
 
 
 def source_of(model: Projection) -> Source:

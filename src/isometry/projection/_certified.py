@@ -1,38 +1,33 @@
 """The projection that is fitted to the data and checked on it."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.exceptions import DataDimensionalityWarning
 
-from isometry._common.arrays import Matrix
+from isometry._common.arrays import Array, Matrix
 from isometry._common.estimators import estimator_rows
-from isometry._common.parameters import (
-    check_choice,
-    check_fraction,
-    check_integer,
-    is_auto,
-)
+from isometry._common.parameters import check_choice, check_fraction, check_integer, is_auto
 from isometry._common.seeds import RandomSource, as_seed
 from isometry._common.wording import option
+from isometry._distances import ArraySource, RowSource
 from isometry.distortion import Certificate
-from isometry.distortion._internal import Comparison, MaxPairs, MeasuredRows, Scope, choose_scope
+from isometry.distortion._internal import Check, MaxPairs, Sides, Writer, choose_scope
 from isometry.maps import Hadamard
 from isometry.maps._internal import REAL_KINDS
 from isometry.projection._base import Projection
 from isometry.projection._coverage import Coverage
 from isometry.projection._dask import is_dask_array
+from isometry.projection._drift import Drift
 from isometry.projection._fitted_rows import FittedRows
-from isometry.projection._fitting.choice import choose, choose_on_sample
-from isometry.projection._fitting.task import Reduction, Settings, Task
+from isometry.projection._fitting.goals import goal_of
+from isometry.projection._fitting.search import IDENTITY, choose
+from isometry.projection._fitting.task import Request, Task
 from isometry.projection._reducer import Reducer
-
-_SAMPLE_ROWS = 66_000
+from isometry.projection._steps import Step
+from isometry.projection._swamping import warn_of_swamping
 
 
 class CertifiedProjection(Projection):
@@ -62,9 +57,10 @@ class CertifiedProjection(Projection):
         for principal directions and a random tail.
     max_pairs : int, "auto", "all" or None
         As for `isometry.certify`: by default all pairs are checked, up to about half a minute's
-        work. Beyond that the map is fitted to a sample, and sampled rows are checked against all.
+        work. Beyond that, sampled rows are checked against all.
     random_state : int, Generator, RandomState or None
-        The map also depends on the data and on rounding, so save the model to project later rows.
+        With one seed, rounding that differs between machines or numbers of threads can still change
+        the map, and its width by a few percent. So save the model to project later rows.
 
     Attributes
     ----------
@@ -72,6 +68,11 @@ class CertifiedProjection(Projection):
         Describes the output of `fit_transform`.
     coverage_ : Coverage or None
         What was established for new rows, and what it rests on; None if nothing was.
+    method_ : str
+        How the map was made: ``"fitted matrix"``, ``"corrected random"``, ``"principal and
+        random"``, ``"span"`` or ``"identity"``.
+    steps_ : tuple of Step
+        The methods that could not be used, the widths that were tried, and what each showed.
     components_ : ndarray of shape (n_components_, n_features_in_)
         The map, made on demand: ``transform(X)`` is ``X @ components_.T``.
     n_components_ : int
@@ -95,6 +96,8 @@ class CertifiedProjection(Projection):
 
     certificate_: Certificate
     coverage_: Coverage | None
+    method_: str
+    steps_: tuple[Step, ...]
 
     def __init__(
         self,
@@ -148,7 +151,7 @@ class CertifiedProjection(Projection):
         super()._adopt(reducer, seed)
         self.n_principal_ = reducer.n_principal
 
-    def _fit(self, X: Any, *, has_later_rows: bool = True) -> Matrix:
+    def _fit(self, X: Any) -> Matrix:
         self._forget()
         if is_dask_array(X):
             raise ValueError(
@@ -156,95 +159,92 @@ class CertifiedProjection(Projection):
                 "computed sample of the rows, then transform the whole array."
             )
         X = estimator_rows(self, X, reset=True, min_rows=2, to_float=False, finite=False)
-        settings = self._settings(*X.shape)
-        scope = choose_scope(X.shape, self.max_pairs, X.nnz if sparse.issparse(X) else None)
-        rows = MeasuredRows(X, keep=True)
-        if scope.is_exhaustive:
-            found = choose(Task(rows, settings, len(rows)), has_later_rows=has_later_rows)
-        else:
-            found = _choose_with_sampled_check(rows, settings, scope)
-        self._accept(found, settings, lambda: _remedy(rows, settings.eps, scope))
-        return found.output
+        names = getattr(self, "feature_names_in_", None)
+        output = fit_to_source(self, ArraySource(X, keep=True), names=names)[0].after
+        assert isinstance(output, ArraySource)
+        return output.X
 
-    def _settings(self, n_rows: int, n_features: int) -> Settings:
+    def _request(self, n_rows: int, n_features: int, *, later_rows: bool) -> Request:
         k, n_principal = self.n_components, self.n_principal
         if k is not None:
             k = check_integer(option("n_components", flag="dim").rstrip("="), k, 1, n_features)
         most = min(n_rows - 1, k or n_features)
         kind = check_choice("kind", self.kind, ["auto", *REAL_KINDS])
-        return Settings(
+        return Request(
             check_fraction("eps", self.eps),
             check_fraction("coverage", self.coverage, allow_zero=True),
             k,
             None if is_auto(n_principal) else check_integer("n_principal", n_principal, 0, most),
             None if is_auto(kind) else kind,
             as_seed(self.random_state),
+            later_rows,
         )
 
-    def _accept(self, found: Reduction, settings: Settings, remedy: Callable[[], str]) -> None:
-        is_free = settings.n_components is None
-        if is_free and found.reducer.kind == "identity":
-            warnings.warn(
-                f"No fewer than the {found.reducer.n_features:,} columns kept the rows within "
-                f"eps={self.eps:g}, so they pass through unchanged. {remedy()}",
-                DataDimensionalityWarning,
-                stacklevel=4,
-            )
-        self._adopt(found.reducer, settings.seed)
-        assert found.certificate is not None
-        self.certificate_, self.coverage_ = found.certificate, found.coverage
-        is_bound_to_rows = is_free and found.coverage is None and found.reducer.kind != "identity"
-        self._fitted_rows = FittedRows.of(found.output) if is_bound_to_rows else None
 
-
-def fit_without_later_rows(model: CertifiedProjection, X: Matrix) -> Matrix:
-    """Do as `fit_transform` does, but return an exact copy of the rows if that is narrower."""
-    return model._fit(X, has_later_rows=False)
-
-
-def fit_on_sample(
+def fit_to_source(
     model: CertifiedProjection,
-    n_features: int,
-    draw: Callable[[], Matrix],
-    scope: Scope,
-    check: Callable[[Reducer, float], Certificate],
-    room: int,
-) -> None:
-    """Fit `model` within `room` bytes to rows from `draw`, until ``check(reducer, risk)`` holds."""
+    rows: RowSource,
+    *,
+    names: Array | None = None,
+    later_rows: bool = True,
+    writer: Writer | None = None,
+) -> tuple[Sides, int]:
+    """Fit `model`; return the rows beside their certified output, and the size of the sample.
+
+    Warnings call the columns by their `names`. Without `later_rows`, an exact copy of the rows is
+    taken if it is narrower. A check that reads every row hands the output to `writer`.
+    """
     model._forget()
-    settings = replace(model._settings(scope.n_samples, n_features), room=room)
-    found = choose_on_sample(draw, settings, scope, check)
-    model._accept(found, settings, lambda: "Raise eps.")
+    request = model._request(*rows.shape, later_rows=later_rows)
+    task = Task(rows, request, choose_scope(rows, model.max_pairs), writer)
+    warn_of_swamping(task.sample, names)
+    model.method_, found = choose(task, goal_of(task))
+    model.certificate_, model.coverage_ = found.certificate, found.coverage
+    model.steps_ = tuple(task.steps)
+    model._fitted_rows = model._drift = None
+    if request.n_components is None:
+        _warn_of_limits(model, task)
+        if found.coverage is None:
+            model._fitted_rows = FittedRows.of(found.images)
+    if found.usual_errors is not None:
+        model._drift = Drift.of(task.mean, found.usual_errors, task.eps)
+    model._adopt(found.reducer, request.seed)
+    return Sides(task.source, found.images), len(task.sample)
 
 
-def _choose_with_sampled_check(rows: MeasuredRows, settings: Settings, scope: Scope) -> Reduction:
-    rng, output = np.random.default_rng([settings.seed, 1]), None
+def _warn_of_limits(model: CertifiedProjection, task: Task) -> None:
+    if model.method_ == IDENTITY:
+        warnings.warn(
+            f"No fewer than the {task.d:,} columns kept the rows within eps={task.eps:g}, so they "
+            f"pass through unchanged. {_remedy(task)}",
+            DataDimensionalityWarning,
+            stacklevel=5,
+        )
+    elif not (task.request.coverage or task.scope.is_exhaustive):
+        warnings.warn(
+            "The fewest columns need a check of every pair, but only a sample was checked, so the "
+            f"map is wider. To get them, pass {option('max_pairs', 'all')}.",
+            stacklevel=5,
+        )
+    if task.source.memory is not None and task.is_short_of_memory and model.method_ != "span":
+        warnings.warn(
+            "The memory was too small to fit a matrix to these rows, so the map is wider than it "
+            f"could be. Raise {option('memory')} for fewer columns.",
+            stacklevel=5,
+        )
 
-    def check(reducer: Reducer, risk: float) -> Certificate:
-        nonlocal output
-        output = reducer.apply(rows.rows)
-        return Comparison(rows, MeasuredRows(output)).check(scope, settings.eps, rng, risk=risk)[1]
 
-    def draw() -> Matrix:
-        if len(rows) <= _SAMPLE_ROWS:
-            return rows.rows
-        return rows.rows[np.sort(rng.choice(len(rows), _SAMPLE_ROWS, replace=False))]
-
-    found = choose_on_sample(draw, settings, scope, check)
-    return found._replace(output=output)
-
-
-def _remedy(rows: MeasuredRows, eps: float, scope: Scope) -> str:
+def _remedy(task: Task) -> str:
     """Say what would let the rows be reduced."""
-    if sparse.issparse(rows.rows):
+    if task.source.is_sparse:
         return "Raise eps."
     # A rotation loses nothing, so only rounding can make it fail.
-    d = rows.rows.shape[1]
-    rotated = Hadamard((d, d)).project(rows.rows)
-    comparison = Comparison(rows, MeasuredRows(rotated))
-    if (certificate := comparison.check(scope, eps, np.random.default_rng(0))[1]).holds:
+    rotated = task.sample.mapped(Hadamard((task.d, task.d)).project)
+    check = Check(Sides(task.sample, rotated), task.eps, give_up=True)
+    certificate = check.run(choose_scope(task.sample, "auto"), np.random.default_rng(0))[1]
+    if certificate.holds or certificate.worst_pair is None:
         return "Raise eps."
     return (
-        f"Rows {certificate.worst_pair} differ by less than {rotated.dtype} output can keep: "
-        "subtract a large common offset, or pass float64."
+        f"Rows {tuple(task.numbers[list(certificate.worst_pair)].tolist())} differ by less than "
+        f"{rotated.dtype} output can keep: subtract a large common offset, or pass float64."
     )

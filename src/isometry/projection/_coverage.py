@@ -17,7 +17,8 @@ class Coverage:
     rests_on : str
         ``"held-out rows"``: a confidence bound, from rows that had no part in shaping the map.
         ``"estimate"``: no theorem. The map was repaired after the trial or the law was applied, or
-        the held-out rows were too few for a bound, or they met only a sample of the rows.
+        the held-out rows were too few for a bound, or they met only a sample of the rows, or the
+        span is kept exactly but a few rows each add a direction to it.
         ``"random tail"``: the law of the random columns, by which any row whatever has this chance.
         ``"rank"``: each row lies, to rounding, in the span of the others, which is kept exactly.
         ``"identity"``: nothing was reduced.

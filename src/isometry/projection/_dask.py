@@ -74,14 +74,14 @@ def _project_chunks(chunks: list[Any], start: Array, reducer: Reducer) -> Array:
         rows = sparse.hstack([as_matrix(part, to_float=False, finite=False) for part in parts])
     else:
         rows = np.hstack([as_numbers(part, "X") for part in parts])
-    return dense(project_run(reducer, rows, int(start[0])))
+    return dense(_project_run(reducer, rows, int(start[0])))
 
 
-def project_run(reducer: Reducer, rows: Matrix, first_row: int, name: str = "X") -> Matrix:
+def _project_run(reducer: Reducer, rows: Matrix, first_row: int) -> Matrix:
     """Project a run of a larger matrix's rows; an error gives the row's number in that matrix."""
-    rows = as_matrix(rows, name, to_float=False, finite=False)
+    rows = as_matrix(rows, to_float=False, finite=False)
     try:
         return reducer.apply(rows)
     except ValueError:
-        check_finite(rows, name, first_row)
+        check_finite(rows, "X", first_row)
         raise

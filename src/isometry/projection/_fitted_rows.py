@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from isometry._common.arrays import Array, Matrix, dense
 from isometry._common.wording import option
+from isometry._distances import RowSource
 
 _MARK_COLUMNS = 4
 # Matrix products round differently in blocks of another size: by less than this share of a row.
@@ -18,14 +19,16 @@ _ROUNDING = 1e-4
 
 @dataclass(frozen=True)
 class FittedRows:
-    """The first few outputs of each fitted row. There are none if the rows were never all held."""
+    """The first few outputs of each fitted row. A model of format 2 may have none."""
 
     marks: Array
 
     @classmethod
-    def of(cls, output: Matrix) -> "FittedRows":
-        """Remember the rows that gave `output`, which may be None."""
-        return cls(np.zeros((0, 1)) if output is None else dense(output[:, :_MARK_COLUMNS]).copy())
+    def of(cls, output: RowSource) -> "FittedRows":
+        """Remember the rows that gave `output`."""
+        return cls(
+            np.vstack([dense(block[:, :_MARK_COLUMNS]).copy() for _, block in output.blocks()])
+        )
 
     def warn_of_others(self, output: Matrix) -> bool:
         """Warn unless `output`, which may be None, is that of fitted rows; tell whether it did."""
@@ -38,7 +41,7 @@ class FittedRows:
             f"{what} that the projection was fitted to. It has no coverage for other rows, and may "
             f"change their distances by far more than eps. Fit again with "
             f"{option('coverage', 0.95)}, or fit all the rows together.",
-            stacklevel=4,
+            stacklevel=6,
         )
         return True
 

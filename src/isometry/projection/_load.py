@@ -21,11 +21,14 @@ from isometry.maps._internal import REAL_KINDS
 from isometry.plan import Plan
 from isometry.projection._certified import CertifiedProjection
 from isometry.projection._coverage import Coverage
+from isometry.projection._drift import Drift
 from isometry.projection._fitted_rows import FittedRows
+from isometry.projection._fitting.search import METHOD_NAMES
 from isometry.projection._random import RandomProjection
 from isometry.projection._reducer import FittedReducer, Head, Reducer
 from isometry.projection._save import FORMAT, FORMAT_VERSION, HEADER
 from isometry.projection._source import Source, checked_names
+from isometry.projection._steps import Step
 
 # We store members uncompressed; this leaves room for a model that someone zipped again.
 _MOST_EXPANSION = 200
@@ -89,6 +92,8 @@ def _read_model(archive: zipfile.ZipFile) -> RandomProjection | CertifiedProject
         raise _NewerFormat(version)
     if version == 1:
         header = {**header, "n_fitted": 0, "has_fitted_rows": False, "coverage": None}
+    if version <= 2:
+        header = {**header, "method": None, "steps": [], "drift": None}
     check_choice("format", header["format"], [FORMAT])
     d = check_integer("n_features", header["n_features"])
     seed = check_integer("seed", header["seed"], 0, MAX_SEED)
@@ -114,12 +119,34 @@ def _read_model(archive: zipfile.ZipFile) -> RandomProjection | CertifiedProject
         model.coverage_ = None if header["coverage"] is None else Coverage(**header["coverage"])
     check_fraction("eps", model.eps)
     model._adopt(_read_reducer(archive, header, d, tail), seed)
+    if isinstance(model, CertifiedProjection):
+        model.method_ = check_choice("method", header["method"] or _method_of(model), METHOD_NAMES)
+        model.steps_ = tuple(Step(**step) for step in header["steps"])
+    if header["drift"] is not None:
+        model._drift = _read_drift(archive, header["drift"], d)
     if header["has_fitted_rows"]:
         model._fitted_rows = _read_fitted_rows(archive, model.n_components_)
     model._source = Source.from_header(header, d)
     if header["feature_names"] is not None:
         model.feature_names_in_ = np.array(checked_names(header["feature_names"], d), object)
     return model
+
+
+def _method_of(model: CertifiedProjection) -> str:
+    """Name the method of a model whose format did not record it, by the form of its map."""
+    return {"fitted": "fitted matrix", "identity": "identity"}.get(
+        model.kind_, "principal and random"
+    )
+
+
+def _read_drift(archive: zipfile.ZipFile, entry: dict[str, Any], d: int) -> Drift:
+    mean = _read_array(archive, "mean.npy", ["f8"]) if entry["has_mean"] else None
+    if mean is not None:
+        if mean.shape != (d,):
+            raise ValueError(f"mean.npy has the wrong shape {mean.shape}")
+        check_finite(mean, "mean.npy")
+    low, high = map(float, entry["levels"])
+    return Drift(mean, (low, high))
 
 
 def _read_reducer(

@@ -13,7 +13,7 @@ import numpy as np
 from isometry._common.atomic import PathLike, replacing
 
 FORMAT = "isometry-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HEADER = "header.json"
 
 
@@ -21,7 +21,7 @@ def save_model(model: Any, path: PathLike) -> None:
     """Write `model`; the same model always gives the same bytes."""
     head, tail = model._reducer.head, model._reducer.tail
     is_fitted, known = model.kind_ == "fitted", model._fitted_rows
-    coverage = getattr(model, "coverage_", None)
+    coverage, drift = getattr(model, "coverage_", None), model._drift
     names = getattr(model, "feature_names_in_", None)
     plan, certificate = getattr(model, "plan_", None), getattr(model, "certificate_", None)
     header = {
@@ -43,9 +43,13 @@ def save_model(model: Any, path: PathLike) -> None:
         "plan": None if plan is None else asdict(plan),
         "certificate": None if certificate is None else asdict(certificate),
         "coverage": None if coverage is None else asdict(coverage),
+        "method": getattr(model, "method_", None),
+        "steps": [asdict(step) for step in getattr(model, "steps_", ())],
+        "drift": drift and {"levels": drift.levels, "has_mean": drift.mean is not None},
     }
     arrays = {} if head is None else {"head.npy": head.basis, "head_columns.npy": head.columns}
     arrays["fitted_rows.npy"] = None if known is None else known.marks
+    arrays["mean.npy"] = None if drift is None else drift.mean
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         text = json.dumps(header, default=lambda number: number.item(), allow_nan=False)
         archive.writestr(zipfile.ZipInfo(HEADER), text)

@@ -8,11 +8,12 @@ from isometry._common.atomic import PathLike, check_outputs
 from isometry._common.progress import Callback, reporting_to
 from isometry._common.seeds import RandomSource, as_generator
 from isometry.distortion._internal import MaxPairs
+from isometry.io._internal import check_output
 from isometry.projection import CertifiedProjection, RandomProjection, load
 from isometry.projection._internal import reducer_of, source_of
-from isometry.stream._budget import Size
-from isometry.stream._job import asked_check
+from isometry.stream._job import Job, asked_check
 from isometry.stream._matching import matched, open_like
+from isometry.stream._memory import Size
 from isometry.stream._outcome import Outcome
 from isometry.stream._resources import Resources
 
@@ -57,14 +58,15 @@ def apply(
     Outcome
     """
     resources = Resources(memory, scheduler)
-    resources.check_output(output)
+    if output is not None:
+        check_output(output)
     check_outputs([output], [source, model, options.get("labels")])
     fitted = load(model) if isinstance(model, str | os.PathLike) else model
     width, known = reducer_of(fitted).n_features, source_of(fitted)
     asked = asked_check(_promised_eps(fitted) if eps is None else eps, max_pairs)
     with reporting_to(progress):
         data = matched(open_like(source, known, options), known, width, "the model")
-        job = resources.job(data, as_generator(rng))
+        job = Job(data, resources.sources(data)[0], as_generator(rng))
         path = None if output is None else Path(output)
         return job.project(fitted, path, asked if check or eps is not None else None)
 

@@ -8,9 +8,9 @@ from isometry._common.seeds import RandomSource, as_generator
 from isometry.distortion import Certificate
 from isometry.distortion._internal import MaxPairs
 from isometry.io import Dataset
-from isometry.stream._budget import Size
-from isometry.stream._job import asked_check
+from isometry.stream._job import Job, asked_check
 from isometry.stream._matching import open_file
+from isometry.stream._memory import Size
 from isometry.stream._outcome import Outcome
 from isometry.stream._resources import Resources
 
@@ -36,9 +36,8 @@ def certify(
     eps : float, optional
         The distortion to allow.
     max_pairs : int, "auto", "all" or None
-        As for `isometry.certify` if the files are loaded. If they are streamed, ``"auto"`` checks
-        300 to 1,000 sampled rows against all rows, and a number checks a sample of rows that has
-        at most so many pairs.
+        As for `isometry.certify`. Of streamed files, fewer pairs may be drawn than a number asks
+        for, if the memory is small.
     rng : int, Generator, RandomState or None
         Draws the sample.
     memory, scheduler, progress
@@ -80,7 +79,8 @@ def compare(
     check, resources = asked_check(eps, max_pairs), Resources(memory, scheduler)
     original, reduced = open_file(before, options), open_file(after, {})
     _check_same_rows(original, reduced)
-    return resources.job(original, as_generator(rng), reduced).compare(reduced, check), reduced
+    rows, images = resources.sources(original, reduced)
+    return Job(original, rows, as_generator(rng)).compare(images, check), reduced
 
 
 def _check_same_rows(original: Dataset, reduced: Dataset) -> None:

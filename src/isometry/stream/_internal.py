@@ -2,4 +2,3 @@
 
 from isometry.stream._certify import compare as compare
 from isometry.stream._matching import read_queries as read_queries
-from isometry.stream._outcome import N_NEIGHBORS as N_NEIGHBORS

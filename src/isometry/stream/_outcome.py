@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from isometry._common.arrays import Array
 from isometry.distortion import Certificate
 
-N_NEIGHBORS = 10
-
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -28,7 +26,7 @@ class Outcome:
         The sizes of the samples that a streamed job drew for the fit and for the check.
     neighbor_recall : float or None
         After a fit to the data, the share of each row's 10 nearest neighbours that were kept.
-        A streamed job measures it only for a given `n_components`, and not on a cluster.
+        A streamed job measures it only for a given `n_components`.
     """
 
     certificate: Certificate | None

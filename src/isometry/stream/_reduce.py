@@ -8,11 +8,12 @@ from isometry._common.progress import Callback, reporting_to
 from isometry._common.seeds import as_generator
 from isometry._common.wording import option
 from isometry.distortion._internal import MaxPairs
+from isometry.io._internal import check_output
 from isometry.projection import CertifiedProjection, RandomProjection
 from isometry.projection._internal import fit_to_shape, remember_source
-from isometry.stream._budget import Size
-from isometry.stream._job import Check, asked_check
+from isometry.stream._job import Asked, Job, asked_check
 from isometry.stream._matching import open_file, source_of_data
+from isometry.stream._memory import Size
 from isometry.stream._outcome import Outcome
 from isometry.stream._resources import Resources
 
@@ -34,8 +35,8 @@ def reduce(
 ) -> Outcome:
     """Fit `model` to the rows of a file, and write their projection.
 
-    A file that is too large to load is read in blocks. A `CertifiedProjection` is then chosen on a
-    sample of the rows, and widened until its check passes. If anything fails, no file changes.
+    A file that is too large to load is read in blocks. It gets the same fit and the same check. If
+    anything fails, no file changes.
 
     Parameters
     ----------
@@ -49,7 +50,7 @@ def reduce(
     save_model : path-like, optional
         Where to save the fitted model.
     later_rows : bool
-        False if the model will see no other rows. A loaded file may then get an exact copy, with
+        False if the model will see no other rows. The file may then get an exact copy, with
         as many columns as its rank, where that is narrower.
     check, eps, max_pairs
         For a `RandomProjection`: whether to measure the distortion, what to compare it with (by
@@ -60,7 +61,7 @@ def reduce(
         file is streamed within 600 MB.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then project and check. The source must be
-        Zarr, HDF5 or .npy, and the output Zarr.
+        Zarr, HDF5 or .npy. Workers write Zarr themselves; other formats are written here.
     progress : callable, optional
         Called as ``progress(title, done, total)`` when a step begins and as it advances. `total`
         is None if it is not known.
@@ -86,7 +87,8 @@ def reduce(
     asked = _check_for(model, check, eps, max_pairs)
     is_fitted = isinstance(model, CertifiedProjection)
     resources = Resources(memory, scheduler)
-    resources.check_output(output)
+    if output is not None:
+        check_output(output)
     check_outputs([output, save_model], [source, options.get("labels")])
     with reporting_to(progress), ExitStack() as drafts:
         data = open_file(source, options)
@@ -96,7 +98,9 @@ def reduce(
                 f"number of columns, or pass {option('transpose', True)} if the samples are "
                 "columns."
             )
-        job = resources.job(data, as_generator(model.random_state, "random_state"))
+        job = Job(
+            data, resources.sources(data)[0], as_generator(model.random_state, "random_state")
+        )
         # Both files take their names only once both are complete.
         model_draft, draft = (
             None if path is None else drafts.enter_context(replacing(path))
@@ -113,7 +117,7 @@ def reduce(
     return outcome
 
 
-def _check_for(model: Any, check: bool, eps: float | None, max_pairs: MaxPairs) -> Check | None:
+def _check_for(model: Any, check: bool, eps: float | None, max_pairs: MaxPairs) -> Asked | None:
     if isinstance(model, CertifiedProjection):
         if not check or eps is not None or max_pairs != "auto":
             raise ValueError(

@@ -1,20 +1,17 @@
-"""The memory and machines that a caller offers, and the job that makes use of them."""
+"""The memory and machines that a caller offers, and the sources of rows that use them."""
 
 import re
 
-import numpy as np
-
-from isometry._common.atomic import PathLike
+from isometry._common.arrays import as_matrix
 from isometry._common.optional import require
+from isometry._common.progress import stage
 from isometry._common.wording import option
+from isometry._distances import ArraySource, RowSource
 from isometry.io import Dataset
-from isometry.io._internal import check_output
-from isometry.stream._budget import Size, choose_budget, parse_size
+from isometry.io._internal import load_dataset
 from isometry.stream._cluster import Cluster
-from isometry.stream._job import Job
-from isometry.stream._loaded import LoadedJob
-from isometry.stream._machine import Machine
-from isometry.stream._streamed import StreamedJob
+from isometry.stream._file_source import FileSource
+from isometry.stream._memory import Size, choose_budget, parse_size
 
 
 class Resources:
@@ -29,18 +26,18 @@ class Resources:
                 )
             require("distributed", extra="dask", purpose="A cluster")
 
-    def check_output(self, output: PathLike | None) -> None:
-        """Refuse an output that could not be written."""
-        kind = None if output is None else check_output(output)
-        if self._scheduler is not None and kind != "zarr":
-            raise ValueError(
-                f"With {option('scheduler')} the output must be NAME.zarr, which workers can write "
-                "side by side."
-            )
+    def sources(self, *datasets: Dataset) -> list[RowSource]:
+        """Return the rows of open datasets. They are loaded if they all fit."""
+        matrices = [data.X for data in datasets]
+        cluster = None if self._scheduler is None else Cluster(self._scheduler, matrices)
+        budget = choose_budget(matrices, self._memory, must_stream=cluster is not None)
+        if budget is not None:
+            return [FileSource(X, budget, cluster) for X in matrices]
+        with stage("Reading"):
+            return list(map(_loaded, datasets))
 
-    def job(self, data: Dataset, rng: np.random.Generator, *others: Dataset) -> Job:
-        """Return the job on `data`, which loads it if that and the `others` fit."""
-        matrices = [data.X, *(other.X for other in others)]
-        machine = Machine() if self._scheduler is None else Cluster(self._scheduler, matrices)
-        budget = choose_budget(matrices, self._memory, must_stream=self._scheduler is not None)
-        return LoadedJob(data, rng) if budget is None else StreamedJob(data, rng, budget, machine)
+
+def _loaded(data: Dataset) -> RowSource:
+    name = str(data.X.path)
+    X = as_matrix(load_dataset(data).X, name, to_float=False, finite=False)
+    return ArraySource(X, name, keep=True)

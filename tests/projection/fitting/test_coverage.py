@@ -5,7 +5,8 @@ from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 
 import isometry as iso
-from isometry.projection._internal import fit_without_later_rows
+from isometry._distances import ArraySource
+from isometry.projection._internal import fit_to_source
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -105,6 +106,6 @@ def test_a_map_without_coverage_warns_of_other_rows_and_only_of_them(dtype, rng,
 
 def test_without_later_rows_an_exact_copy_is_returned_if_it_is_narrower(rng):
     X, projection = rng.normal(size=(40, 2000)), iso.CertifiedProjection(random_state=0)
-    Y = fit_without_later_rows(projection, X)
+    Y = fit_to_source(projection, ArraySource(X), later_rows=False)[0].after.X
     assert (Y.shape, projection.coverage_) == ((40, 40), None)
     np.testing.assert_allclose(Y @ Y.T, X @ X.T, atol=1e-8)

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from ratios import assert_describes, squared_distances
 from rows import decaying
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.decomposition import PCA
+from tuned import tune
 
 import isometry as iso
-from isometry.distortion import _scope
-from isometry.projection._fitting import descent, room
-from isometry.projection._fitting.goals import fewest
+from isometry.projection._fitting import descent, memory
 
 
 def distortion(X, Y):
@@ -44,7 +43,7 @@ def test_a_given_width_is_always_that_of_the_output(n, k, options, rng):
 
 @pytest.mark.parametrize("form", [np.asarray, lambda X: sparse.csr_array(X * (abs(X) > 0.1))])
 def test_the_fewest_columns_of_many_rows_are_proved(form, rng, monkeypatch):
-    monkeypatch.setattr(fewest, "_FEW_ROWS", 100)
+    tune(monkeypatch, few_rows=100)
     X = form(decaying(rng, 800, 200))
     projection = iso.CertifiedProjection(eps=0.3, coverage=0, random_state=0)
     Y = projection.fit_transform(X)
@@ -67,7 +66,7 @@ def test_a_fit_that_cannot_converge_falls_back_to_a_map_that_passes(
 
 
 def test_rows_too_wide_for_a_fitted_matrix_get_a_head_and_a_tail(rng, monkeypatch):
-    monkeypatch.setattr(room, "_ENTRY_BYTES", 10**6)
+    monkeypatch.setattr(memory, "_ENTRY_BYTES", 10**6)
     X = decaying(rng)
     projection = iso.CertifiedProjection(eps=0.3, random_state=0)
     Y = projection.fit_transform(X)
@@ -77,21 +76,20 @@ def test_rows_too_wide_for_a_fitted_matrix_get_a_head_and_a_tail(rng, monkeypatc
 
 
 @pytest.mark.parametrize("coverage", [0, 0.5])
-def test_sparse_rows_too_wide_to_fit_get_a_patched_random_map(coverage, rng, monkeypatch):
-    monkeypatch.setattr(room, "_ENTRY_BYTES", 10**6)
+def test_sparse_rows_too_wide_to_fit_get_a_corrected_random_map(coverage, rng, monkeypatch):
+    monkeypatch.setattr(memory, "_ENTRY_BYTES", 10**6)
     X = sparse.random_array((600, 3000), density=0.01, format="csr", rng=rng)
     projection = iso.CertifiedProjection(eps=0.4, coverage=coverage, random_state=0)
     Y = projection.fit_transform(X)
     assert_describes(projection.certificate_, X, Y)
-    assert (projection.certificate_.holds, projection.kind_) == (True, "fitted")
-    unpatched = iso.CertifiedProjection(eps=0.4, n_principal=0, random_state=0).fit(X)
-    assert Y.shape[1] < 0.85 * unpatched.n_components_
+    assert (projection.certificate_.holds, projection.method_) == (True, "corrected random")
+    # At this width the law expects many pairs outside eps, so the correction did the work.
+    k = Y.shape[1]
+    assert 179_700 * (stats.chi2.cdf(0.6 * k, k) + stats.chi2.sf(1.4 * k, k)) > 5
 
 
 @pytest.mark.parametrize("options", [{}, {"coverage": 0}, {"n_principal": 20}], ids=str)
-def test_beyond_the_budget_the_share_of_bad_rows_is_bounded(options, rng, monkeypatch):
-    monkeypatch.setattr(_scope, "_ALWAYS_EXHAUSTIVE", 0)
-    monkeypatch.setattr(_scope, "_BUDGET", 0)
+def test_beyond_the_budget_the_share_of_bad_rows_is_bounded(options, rng, sampled):
     X = decaying(rng, 1200, 200)
     projection = iso.CertifiedProjection(eps=0.4, random_state=0, **options)
     is_fewest = options == {"coverage": 0}

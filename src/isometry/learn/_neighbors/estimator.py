@@ -15,8 +15,8 @@ from isometry._common.estimators import estimator_rows
 from isometry._common.parameters import check_choice, check_fraction, check_integer, is_auto
 from isometry._common.progress import stage, watching
 from isometry._common.seeds import RandomSource, as_seed
-from isometry.learn._neighbors.distances import MetricCoordinates, ScoredRows
-from isometry.learn._neighbors.search import PAIR_COST, Screen, search
+from isometry._distances import PAIR_COST, ScoredRows, Screen, search
+from isometry.learn._neighbors.distances import MetricCoordinates
 from isometry.maps._internal import sketch
 
 METRICS = ("euclidean", "cosine")

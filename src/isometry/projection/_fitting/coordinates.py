@@ -5,22 +5,30 @@ With fewer rows than columns it is a square factor of their Gram matrix, which h
 distances; A then moves the map only within the span of the rows.
 """
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
 
-from isometry._common.arrays import Array, Matrix, dense, row_blocks
+from isometry._common.arrays import Array, Matrix, dense, float_dtype, row_blocks, take_columns
+from isometry._common.distances import pair_distances, squared_lengths
+from isometry._distances import ArraySource
 from isometry.maps import Map
-from isometry.projection._fitting.pairs import Listed, distinct_pairs
+from isometry.projection._fitting.pairs import PairList
 from isometry.projection._fitting.task import Task
-from isometry.projection._reducer import Head, is_thin
+from isometry.projection._reducer import is_thin
 
-_MOST_GRAM_ROWS = 6000
+Reader: TypeAlias = Callable[[Array], Matrix]
+# The rows that take part in some pairs, the pairs by their places, their squared distances, and Z.
+Measured: TypeAlias = tuple[Array, PairList, Array, Matrix]
+
 _CENTRE_ROWS = 101
 # Single precision serves for pairs whose squared distance is above this share of their lengths'.
 _SINGLE_RESOLUTION = 1e-8
+# Closer pairs than this have weights beyond any use.
+_LEAST_SQUARE = 1e-200
 # A distance from inner products is used as it is above this many times their rounding.
 _TRUSTED = 2000
 # Adding to the diagonal makes rounded products definite. It may cost a pair this share.
@@ -31,81 +39,77 @@ _SOLVED_AT_ONCE = 128
 
 
 class Coordinates:
-    """The rows themselves: without empty columns if they are sparse, and centred otherwise."""
+    """The rows themselves: centred, or if sparse, in the `columns` that the sample uses."""
 
     def __init__(self, task: Task) -> None:
-        self.task = task
-        self._X, self.columns = task.rows.compact
-        self.width: int = self._X.shape[1]
-        self._last_taken: tuple[Array, Matrix] | None = None
+        self.task, self.columns, self.width = task, task.columns, task.n_columns
+        # Whether ``Z @ A`` is all of the real output.
+        self.is_exact = self.columns is None or task.is_whole
 
-    def take(self, rows: Array, dtype: Any) -> Matrix:
-        """Return Z for ascending `rows`, of which the last may be the origin. Do not change it."""
-        last = self._last_taken
-        if last is None or last[1].dtype != dtype or not np.array_equal(last[0], rows):
-            self._last_taken = last = None  # Two copies may not fit in memory.
-            self._last_taken = last = rows, self._gather(rows, dtype)
-        return last[1]
+    def of(self, numbers: Array) -> Matrix:
+        """Return Z for sampled rows with these ascending numbers."""
+        return self._placed(self.task.take(numbers), len(numbers), np.float32, self._centre)
 
-    def _gather(self, rows: Array, dtype: Any) -> Matrix:
-        X, scale, real = self._X, self.task.rows.scale, rows[rows < self.task.n]
-        if sparse.issparse(X):
-            Z = (X[real].astype(np.float64) * scale).astype(dtype)
-            Z.resize((len(rows), self.width))
-            return Z
-        Z = np.empty((len(rows), self.width), dtype)
-        Z[len(real) :] = -self._centre
-        for block in row_blocks(len(real), 8 * self.width, 2**20):
-            Z[block] = np.multiply(X[real[block]], scale, dtype=np.float64) - self._centre
-        return Z
+    def measured(self, pairs: PairList, read: Reader) -> Measured:
+        """Prepare pairs, leaving out those of equal rows."""
+        numbers, (first, second) = pairs.renumbered()
+        X, scale = read(numbers[numbers < self.task.n]), self.task.scale
+        squares, real = np.empty(len(first)), second < X.shape[0]
+        squares[real] = pair_distances(X, X, first[real], second[real], scale)
+        squares[~real] = squared_lengths(X, first[~real], scale)
+        apart = squares > _LEAST_SQUARE
+        pairs, squares = PairList(first, second).some(apart), squares[apart]
+        centre = np.zeros(0) if sparse.issparse(X) else middle(X)
+        Z = self._placed(X, len(numbers), np.float32, centre)
+        reach = np.maximum(squared_lengths(Z, np.arange(len(numbers))), 1e-20)
+        if not (squares >= _SINGLE_RESOLUTION * reach[pairs.first]).all():
+            Z = self._placed(X, len(numbers), np.float64, centre)
+        return numbers, pairs, squares, Z
 
     def matrix(self, coefficients: Array) -> Array:
         """Return the map that `coefficients` stand for, with a row for each output."""
         return coefficients.T
 
-    def mapped(self, coefficients: Array, tail: Map, images: Array) -> Array:
-        """Return what `tail` makes of the rows of `matrix`, given its `images` of our rows."""
-        return Head(np.ascontiguousarray(coefficients.T), self.columns).mapped_by(tail)
-
-    def listed(self, first: Array, second: Array) -> Listed:
-        """Measure pairs, leaving out repeats and those that are equal to within rounding."""
-        first, second = distinct_pairs(first, second)
-        squares, task = self.task.lengths[first], self.task
-        real = second < task.n
-        squares[real] = self._squares(first[real], second[real])
-        apart = squares > 0
-        apart[real] &= ~task.rows.near_equal(first[real], second[real], squares[real])
-        return Listed(first, second, squares).some(apart)
-
-    def precision(self, pairs: Listed) -> Any:
-        """Return the type in which the two rows of each pair can be told apart."""
-        reach = np.append(self.task.lengths, 0)[pairs.first] + self._centre @ self._centre
-        close = pairs.some(pairs.squares < _SINGLE_RESOLUTION * reach)
-        if len(close.first):
-            # The lengths are only a bound: about the centre, they may be far shorter.
-            rows, places = np.unique(close.first, return_inverse=True)
-            Z = self._gather(rows, np.float64)
-            if (close.squares < _SINGLE_RESOLUTION * (Z * Z).sum(axis=1)[places]).any():
-                return np.float64
-        return np.float32
+    def like(self, tail: Map) -> Array:
+        """Return the coefficients that do to the sampled rows what `tail` does."""
+        used = np.arange(self.width) if self.columns is None else self.columns
+        parts = np.ones(self.width, np.float32), used, np.arange(self.width + 1)
+        return dense(tail.project(sparse.csr_array(parts, (self.width, self.task.d))))
 
     @cached_property
     def _centre(self) -> Array:
-        if sparse.issparse(self._X):
-            return np.zeros(self._X.shape[1])
-        return middle(self._X) * self.task.rows.scale
+        return np.zeros(0) if self.task.mean is None else self.task.mean
 
-    def _squares(self, first: Array, second: Array) -> Array:
-        return self.task.rows.distances(first, second)
+    def _placed(self, X: Matrix, count: int, dtype: Any, centre: Array) -> Matrix:
+        """Return Z for the rows `X`, and then for the origin if `count` has room for it."""
+        scale = self.task.scale
+        with np.errstate(over="ignore"):
+            if self.columns is not None:
+                Z = (take_columns(X, self.columns).astype(np.float64) * scale).astype(dtype)
+                Z.resize((count, self.task.n_columns))
+                return Z
+            Z, exact = (
+                np.empty((count, X.shape[1]), dtype),
+                np.result_type(float_dtype(X.dtype), dtype),
+            )
+            centre = (centre * scale).astype(exact)
+            Z[len(X) :] = -centre
+            for block in row_blocks(len(X), 8 * X.shape[1], 2**20):
+                part = X[block] if scale == 1 else np.multiply(X[block], scale, dtype=np.float64)
+                np.subtract(part, centre, out=Z[block], casting="unsafe")
+        return Z
 
 
 class GramCoordinates(Coordinates):
-    """The Cholesky factor of the rows' inner products, which the check needs as well."""
+    """The Cholesky factor of the sample's inner products, which the check needs as well."""
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.width, everything = task.n + 1, slice(0, task.n)
-        inner = task.rows.products(everything, everything).inner
+        assert isinstance(task.sample, ArraySource)
+        self._rows, n = task.sample.measured, len(task.sample)
+        self.width, self.is_exact, everything = n + 1, False, slice(0, n)
+        self._lengths = squared_lengths(self._rows.compact[0], np.arange(n), task.scale)
+        inner = self._rows.products(everything, everything).inner
         self._unit = float(np.finfo(inner.dtype).eps)
         self._inner, self._norms = inner, inner.diagonal().astype(np.float64)
         # The row nearest to the products' own centre serves as ours, since its length is known.
@@ -115,34 +119,40 @@ class GramCoordinates(Coordinates):
         self._blurred = rough < (self._blur[:-1] / _MOST_BLUR - self._norms)[:, None]
         np.fill_diagonal(self._blurred, True)
         # The blur would set equal rows apart, so the first of them stands in for the others.
-        self._stand_ins = np.append(self._blurred.argmax(axis=1), task.n)
+        self._stand_ins = np.append(self._blurred.argmax(axis=1), n)
 
     def resolves(self) -> bool:
         """Tell whether the blur is slight beside all lengths, and distances of unequal rows."""
-        lengths, distinct = self.task.lengths, self.task.distinct
-        if ((lengths > 0) & (_MOST_BLUR * lengths < self._blur[:-1])).any():
+        if ((self._lengths > 0) & (_MOST_BLUR * self._lengths < self._blur[:-1])).any():
             return False
+        distinct = self._places(self.task.distinct)
         crowded = distinct[self._blurred.sum(axis=1)[distinct] > 1]
-        first, second = np.nonzero(self._blurred[crowded][:, distinct])
-        if len(first) > 16 * self.task.n:
-            return False
-        return not len(self.listed(crowded[first], distinct[second]).first)
+        return int(np.count_nonzero(self._blurred[crowded][:, distinct])) == len(crowded)
 
     def images(self, coefficients: Array) -> Array:
-        """Return ``Z @ coefficients`` for all rows, and then the origin."""
-        return np.asarray((self._factor @ coefficients)[self._stand_ins])
+        """Return the output for the sample, to within the blur."""
+        images = (self._factor @ coefficients)[self._stand_ins]
+        return np.asarray(np.subtract(images[:-1], images[-1], dtype=np.float64) / self.task.scale)
 
-    def precision(self, pairs: Listed) -> Any:
-        """Return the type in which the two rows of each pair can be told apart."""
-        return self._factor.dtype
+    def of(self, numbers: Array) -> Matrix:
+        return self._factor[self._stand_ins[self._places(numbers)]]
 
-    def _gather(self, rows: Array, dtype: Any) -> Matrix:
-        return self._factor[self._stand_ins[rows]].astype(dtype, copy=False)
+    def measured(self, pairs: PairList, read: Reader) -> Measured:
+        numbers, (first, second) = pairs.renumbered()
+        if not self.task.is_sampled(numbers[numbers < self.task.n]):
+            numbers, pairs, squares, _ = super().measured(pairs, read)
+            return numbers, pairs, squares, self._in_span(numbers, read)
+        places = self._places(numbers)
+        i, j, real = places[first], places[second], numbers[second] < self.task.n
+        squares = self._lengths[i]
+        squares[real] = self._squares(i[real], j[real])
+        apart = (squares > _LEAST_SQUARE) & (self._stand_ins[i] != self._stand_ins[j])
+        return numbers, PairList(first, second).some(apart), squares[apart], self.of(numbers)
 
     def matrix(self, coefficients: Array) -> Array:
-        """Return the map that `coefficients` stand for, with a row for each output."""
-        X, scale, dtype = self._X, self.task.rows.scale, self._factor.dtype
-        weights = self._weights(coefficients)
+        X, scale, dtype = self._rows.compact[0], self.task.scale, self._factor.dtype
+        # Each output is a combination of the rows and the origin, less the pivot.
+        weights = self._solved(coefficients, transposed=True).T
         pivot = dense(X[[self._pivot]])[0].astype(np.float64) * scale
         if is_thin(X):
             on_rows = weights[:, :-1] @ (X.astype(np.float64) * scale)
@@ -152,36 +162,54 @@ class GramCoordinates(Coordinates):
         out = np.outer(weights[:, -1] if is_far else weights.sum(axis=1), -pivot.astype(dtype))
         on_rows = np.ascontiguousarray(weights[:, :-1])
         X = X.tocsc() if sparse.issparse(X) else X
-        for columns in row_blocks(X.shape[1], dtype.itemsize * X.shape[0]):
+        for columns in row_blocks(X.shape[1], dtype.itemsize * X.shape[0], self._slab_bytes):
             slab = dense(X[:, columns])
             if is_far:
                 slab = slab * np.float64(scale) - pivot[columns]
             out[:, columns] += on_rows @ slab.astype(dtype, copy=False)
         return out
 
-    def mapped(self, coefficients: Array, tail: Map, images: Array) -> Array:
-        """Return what `tail` makes of the rows of `matrix`, given its `images` of our rows."""
-        images = with_origin(images.astype(np.float64) * self.task.rows.scale)
-        return np.asarray(self._weights(coefficients) @ (images - images[self._pivot]))
+    def like(self, tail: Map) -> Array:
+        images = np.pad(dense(tail.project(self._rows.rows)).astype(np.float64), ((0, 1), (0, 0)))
+        return self._solved((images - images[self._pivot]) * self.task.scale, transposed=False)
 
-    def _weights(self, coefficients: Array) -> Array:
-        """Write each output as a combination of the rows and the origin, less the pivot."""
+    @property
+    def _slab_bytes(self) -> int:
+        return min(2**24, self.task.memory.for_matrix // 16)
+
+    def _places(self, numbers: Array) -> Array:
+        """Return where rows stand in the sample; the origin comes after them."""
+        return np.searchsorted(self.task.numbers, numbers)
+
+    def _in_span(self, numbers: Array, read: Reader) -> Array:
+        """Return Z for rows beyond the sample, which is that of their part within its span."""
+        X, dtype = self._rows.compact[0], self._factor.dtype
+        pivot = dense(X[[self._pivot]])[0]
+        rows = self._placed(read(numbers[numbers < self.task.n]), len(numbers), dtype, pivot)
+        inner = np.empty((self.width, len(numbers)), dtype)
+        for block in row_blocks(X.shape[0], dtype.itemsize * X.shape[1], self._slab_bytes):
+            own = self._placed(X[block], X[block].shape[0] + 1, dtype, pivot)
+            inner[block.start : block.stop + 1] = own @ rows.T
+        return np.ascontiguousarray(self._solved(inner, transposed=False).T)
+
+    def _solved(self, B: Array, *, transposed: bool) -> Array:
+        """Solve with the factor, or with its transpose."""
         # SciPy has this solver, but its threads would go on spinning while NumPy's multiply.
-        L, weights = self._factor, coefficients.T.astype(self._factor.dtype)
-        for block in reversed(list(row_blocks(len(L), 1, _SOLVED_AT_ONCE))):
-            weights[:, block] -= weights[:, block.stop :] @ L[block.stop :, block]
-            weights[:, block] = np.linalg.solve(L[block, block].T, weights[:, block].T).T
-        return weights
+        L, out = self._factor.T if transposed else self._factor, B.astype(self._factor.dtype)
+        for block in list(row_blocks(len(L), 1, _SOLVED_AT_ONCE))[:: -1 if transposed else 1]:
+            done = slice(block.stop, None) if transposed else slice(block.start)
+            out[block] = np.linalg.solve(L[block, block], out[block] - L[block, done] @ out[done])
+        return out
 
     def _squares(self, first: Array, second: Array) -> Array:
         norms = self._norms[first] + self._norms[second]
         squares = norms - 2.0 * self._inner[first, second]
-        doubtful = squares < _TRUSTED * self._unit * norms + self.task.rows.near_limit
-        squares[doubtful] = super()._squares(first[doubtful], second[doubtful])
+        doubtful = squares < _TRUSTED * self._unit * norms
+        squares[doubtful] = self._rows.distances(first[doubtful], second[doubtful])
         return np.asarray(squares)
 
     def _gram(self) -> Array:
-        n, inner, lengths = self.task.n, self._inner, self.task.lengths
+        inner, lengths, n = self._inner, self._lengths, len(self._lengths)
         shift = inner[self._pivot] - inner[self._pivot, self._pivot] / 2
         gram = np.empty((n + 1, n + 1), inner.dtype)
         np.subtract(inner, shift, out=gram[:n, :n])
@@ -204,20 +232,16 @@ class GramCoordinates(Coordinates):
 
 def cheapest_coordinates(task: Task) -> Coordinates:
     """Return those of the Gram matrix, if it is smaller and precise enough; otherwise the rows."""
-    if task.n <= min(_MOST_GRAM_ROWS, task.rows.compact[0].shape[1]):
+    plain, sample = Coordinates(task), task.sample
+    is_possible = isinstance(sample, ArraySource) and (task.is_whole or not sample.is_sparse)
+    if is_possible and len(sample) <= min(task.memory.gram_rows, plain.width):
+        assert isinstance(sample, ArraySource)
         while not (coordinates := GramCoordinates(task)).resolves():
-            if task.rows.is_precise:
-                return Coordinates(task)
-            task.rows.use_double_precision()
+            if sample.measured.is_precise:
+                return plain
+            sample.measured.use_double_precision()
         return coordinates
-    return Coordinates(task)
-
-
-def with_origin(rows: Matrix) -> Matrix:
-    """Return the rows, and a row of zeros after them."""
-    if sparse.issparse(rows):
-        return sparse.vstack([rows, sparse.csr_array((1, rows.shape[1]), dtype=rows.dtype)], "csr")
-    return np.pad(rows, ((0, 1), (0, 0)))
+    return plain
 
 
 def middle(rows: Array) -> Array:

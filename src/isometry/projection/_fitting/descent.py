@@ -4,11 +4,10 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from isometry._common.arrays import Array, Matrix
+from isometry._common.arrays import Array
 from isometry._common.progress import stage
-from isometry.projection._fitting.pairs import PairLoss
+from isometry.projection._fitting.worklist import Worklist
 
 # Variances are evened out down to these shares: of the k-th input's, and of the mean output's.
 _INPUT_FLOOR, _OUTPUT_FLOOR = 0.2, 0.1
@@ -53,71 +52,57 @@ class Metric:
 
 
 def descend(
-    loss: PairLoss,
-    Z: Matrix,
-    images: Array,
+    work: Worklist,
+    coefficients: Array,
     metric: Metric,
     *,
     threshold: float,
     goal: float,
     most_steps: int,
 ) -> tuple[Array, float]:
-    """Return a change of the coefficients, and the loss before it.
+    """Return better coefficients, and the loss before.
 
-    `images` are those of the rows Z before the change. The descent ends early once no error
-    exceeds `goal`, or when no step helps. It leaves the final errors in `loss`.
+    The descent ends early once no error exceeds `goal`, or when no step helps. It leaves the final
+    errors in `work`.
     """
-    k = images.shape[1]
-    current = loss.padded(images)
-    moved, pulls, motion = (np.zeros_like(current) for _ in range(3))
-    total = np.zeros((Z.shape[1], k), loss.dtype)
-    room = min(_MOST_REMEMBERED, max(_FEWEST_REMEMBERED, _MEMORY_VALUES // total.size))
-    memory = deque[tuple[Array, Array, float]](maxlen=room)
-    first = value = loss.evaluate(current, threshold, pulls)
-    last = None
-    with stage("Fitting", most_steps) as advance:
+    count = min(_MOST_REMEMBERED, max(_FEWEST_REMEMBERED, _MEMORY_VALUES // coefficients.size))
+    history = deque[tuple[Array, Array, float]](maxlen=count)
+    first, derivative = work.evaluate(coefficients, threshold)
+    value, last = first, None
+    with stage("Fitting", most_steps) as advance, np.errstate(over="ignore", invalid="ignore"):
         for _ in range(most_steps):
-            if loss.worst <= goal or not 0 < value < np.inf:
+            if work.worst <= goal or not 0 < value < np.inf:
                 break
-            gradient = metric.slope(Z.T @ pulls[:, :k])
+            gradient = metric.slope(derivative)
             if last is not None and (bend := _dot(last[0], gradient - last[1])) > 0:
-                memory.append((last[0], gradient - last[1], bend))
-            direction = _direction(gradient, value, memory)
-            step, slope = metric.step(direction), _dot(gradient, direction)
-            # Images are linear in the step, so trying its length needs no further product.
-            padded_step = loss.padded(step)
-            motion = (
-                Z @ padded_step if sparse.issparse(Z) else np.matmul(Z, padded_step, out=motion)
-            )
-            length = 1.0
+                history.append((last[0], gradient - last[1], bend))
+            direction = _direction(gradient, value, history)
+            step, slope, length = metric.step(direction), _dot(gradient, direction), 1.0
             for _ in range(_MOST_BACKTRACKS):
-                np.add(current, motion if length == 1 else length * motion, out=moved)
-                tried = loss.evaluate(moved, threshold, pulls)
+                tried, derivative = work.evaluate(moved := coefficients + length * step, threshold)
                 if tried < value + _SUFFICIENT_DECREASE * length * slope <= value:
                     break
                 rise = tried - value - slope * length
                 length *= min(max(-slope * length / (2 * rise), 0.1), 0.5) if rise > 0 else 0.1
             else:
-                loss.evaluate(current, threshold, pulls)
+                work.evaluate(coefficients, threshold)
                 break
-            current, moved, value = moved, current, tried
-            total += length * step
-            last = length * direction, gradient
+            coefficients, value, last = moved, tried, (length * direction, gradient)
             advance(1)
-    return total, first
+    return coefficients, first
 
 
-def _direction(gradient: Array, value: float, memory: deque[tuple[Array, Array, float]]) -> Array:
-    """Apply the two-loop recursion; with no memory yet, aim at a loss of zero."""
-    if not memory:
+def _direction(gradient: Array, value: float, history: deque[tuple[Array, Array, float]]) -> Array:
+    """Apply the two-loop recursion; with no history yet, aim at a loss of zero."""
+    if not history:
         return gradient * (-value / (_dot(gradient, gradient) or 1))
     direction, shares = -gradient, []
-    for step, change, bend in reversed(memory):
+    for step, change, bend in reversed(history):
         shares.append(_dot(step, direction) / bend)
         direction -= shares[-1] * change
-    _, change, bend = memory[-1]
+    _, change, bend = history[-1]
     direction *= bend / _dot(change, change)
-    for step, change, bend in memory:
+    for step, change, bend in history:
         direction += (shares.pop() - _dot(change, direction) / bend) * step
     return direction
 

@@ -1,72 +1,96 @@
-"""The directions in which pairs of rows differ most, which start a map and steer its descent.
+"""Leading directions, and a forecast of the error when random columns follow them.
 
-They are the principal directions of the pairs' unit differences, not of the rows. Every pair then
-counts alike, so that no outlier or far cluster hides what matters.
+A pair with the share r of its squared distance outside the directions is distorted only in that
+share. Then t orthogonal random columns, out of w, err by about ``r * sqrt(2 / t - 2 / w)``.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import special
 
 from isometry._common.arrays import Array, Matrix
 from isometry.linalg import svd
-from isometry.projection._fitting import survey
-from isometry.projection._fitting.coordinates import Coordinates
-from isometry.projection._fitting.forecast import Forecast
-from isometry.projection._fitting.pairs import Listed
-from isometry.projection._fitting.room import largest_size
+from isometry.plan._internal import least
+from isometry.projection._fitting.task import Task
 
 _FIRST_COUNT, _MOST_COUNT = 160, 1536
-_FEWEST_SURVEYED, _MOST_SURVEYED, _MOST_PILOT = 500, 8000, 2000
-# One row in this many has no part in the directions, so that the forecast can be made on it.
-_PILOT_SPACING = 8
-# Weaker directions than this share of the strongest are rounding error.
-_NOISE = 1e-5
+# Weaker directions than this share of the strongest are rounding error, in units of precision.
+_NOISE = 16
+# The pairs with most outside the directions fail first, so shares are averaged at a high power.
+_POWER = 5
 
 
 class Directions:
-    """Those of some of `pairs`, among the `rows` whose coordinates are Z. More are found on demand.
+    """The principal directions of the rows that `make` gives. More are found on demand.
+
+    `pilot` has the unit differences of other pairs, on which forecasts are made. If a `count` is
+    given, all forecasts are for that many directions.
 
     Attributes
     ----------
     vectors : ndarray
         Orthonormal columns, the strongest first.
     variances : ndarray
-        The share of a pair's squared distance along each; then a 0, if there are no others.
-    pilot, pilot_differences
-        Other pairs, and their unit differences.
+        The rows' mean square along each; then a 0, if there are no others.
     """
 
-    def __init__(self, coordinates: Coordinates, pairs: Listed, rows: Array, Z: Matrix) -> None:
-        self._task, self._rows, self._Z = coordinates.task, rows, Z
-        touched = pairs.touching(self._task.rng.permutation(rows[:-1])[::_PILOT_SPACING])
-        is_split = touched.any() and not touched.all()
-        others, pilot = (pairs.some(~touched), pairs.some(touched)) if is_split else (pairs, pairs)
-        n_surveyed = min(max(2 * len(rows), _FEWEST_SURVEYED), _MOST_SURVEYED)
-        self._surveyed = survey.some_pairs(others, n_surveyed, coordinates)
-        self.pilot = survey.some_pairs(pilot, min(2 * len(rows), _MOST_PILOT), coordinates)
-        self.pilot_differences = survey.unit_differences(self.pilot, rows, Z)
-        self._find(_FIRST_COUNT)
+    def __init__(
+        self,
+        task: Task,
+        make: Callable[[], Matrix],
+        pilot: Matrix,
+        most: int,
+        *,
+        center: bool = False,
+        count: int | None = None,
+    ) -> None:
+        self._task, self._make, self.pilot, self._center = task, make, pilot, center
+        self._is_fixed, self._most = count is not None, min(most, _MOST_COUNT)
+        if count is not None:
+            self._most = count
+        self.find(_FIRST_COUNT if count is None else count)
 
-    def head(self, k: int, n_pairs: float) -> int:
-        """Return how many of them should begin a map with k outputs."""
-        while True:
-            size, count = self._forecast.split(k, n_pairs)[0], self.vectors.shape[1]
-            if self._are_all or size < 0.9 * count:
-                return size
-            self._find(2 * count)
-
-    def size(self, eps: float, n_pairs: float) -> int:
-        """Return the outputs that an unfitted map needs to keep `n_pairs` pairs within eps."""
-        self.head(self._forecast.size(eps, n_pairs), n_pairs)
-        return self._forecast.size(eps, n_pairs)
-
-    def _find(self, count: int) -> None:
-        differences = survey.unit_differences(self._surveyed, self._rows, self._Z)
-        most = min(*differences.shape, _MOST_COUNT, largest_size(self._task, self._Z.shape[1]))
-        _, values, Vh = svd(differences, min(count, most), n_iter=1, rng=self._task.rng)
-        real = values > _NOISE * values[0]
+    def find(self, count: int) -> None:
+        """Find `count` directions, or all that there are."""
+        rows = self._make()
+        most = min(rows.shape[0] - self._center, rows.shape[1], self._most)
+        values, Vh = np.zeros(0), np.zeros((0, rows.shape[1]), np.float32)
+        if count := min(count, most):
+            _, values, Vh = svd(rows, count, center=self._center, n_iter=1, rng=self._task.rng)
+        real = values > _NOISE * np.finfo(Vh.dtype).eps * values.max(initial=0)
         self.vectors = np.ascontiguousarray(Vh[real].T)
-        self.variances = np.square(values[real], dtype=np.float64) / differences.shape[0]
-        self._are_all = count >= most or not real.all()
+        self.variances = np.square(values[real], dtype=np.float64) / rows.shape[0]
+        self._are_all = count == most or not real.all()
         if not real.all():
             self.variances = np.append(self.variances, 0)
-        self._forecast = Forecast(self.pilot_differences @ self.vectors, self._task.d)
+        inside = np.cumsum(np.square(self.pilot @ self.vectors, dtype=np.float64), axis=1)
+        outside = np.clip(1 - np.pad(inside, ((0, 0), (1, 0))), 0, 1)
+        self._usual = np.mean(outside**_POWER, axis=0) ** (1 / _POWER)
+        self._worst = outside.max(axis=0)
+
+    def count_for(self, k: int, n_pairs: float) -> int:
+        """Return how many of them should begin a map with k outputs."""
+        while True:
+            size, count = self._best(k, n_pairs)[0], self.vectors.shape[1]
+            if self._are_all or size < 0.9 * count:
+                return size
+            self.find(2 * count)
+
+    def width_for(self, eps: float, n_pairs: float) -> int:
+        """Return the fewest outputs that should keep `n_pairs` pairs within eps, unfitted."""
+        while True:
+            lowest, found = max(1, self.vectors.shape[1] * self._is_fixed), self.vectors
+            width = least(lambda k: self._best(k, n_pairs)[1] <= eps, lowest, self._task.d)
+            self.count_for(width, n_pairs)
+            if self.vectors is found:
+                return width
+
+    def _best(self, k: int, n_pairs: float) -> tuple[int, float]:
+        """Return the best count among k outputs, and the error of the worst of `n_pairs` pairs."""
+        counts = np.arange(min(k + 1, len(self._usual)))[-1 if self._is_fixed else 0 :]
+        deviations = -special.ndtri(0.5 / max(n_pairs, 2))
+        variances = np.maximum(2 / np.maximum(k - counts, 1) - 2 / self._task.d, 0)
+        random = self._usual[counts] * deviations * np.sqrt(variances)
+        errors: Array = np.where(counts < k, random, self._worst[counts])
+        return int(counts[errors.argmin()]), float(errors.min())

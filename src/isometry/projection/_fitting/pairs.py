@@ -1,6 +1,5 @@
-"""The pairs of rows that a fit works on, and its loss over them."""
+"""Lists of pairs of rows, and the loss over them."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,28 +11,43 @@ from isometry._common.kernels import native, threads_for
 _LINE_BYTES = 64
 
 
-class Listed(NamedTuple):
-    """Pairs of row numbers, the lower first, with their true squared distances."""
+class PairList(NamedTuple):
+    """Pairs of row numbers."""
 
     first: Array
     second: Array
-    squares: Array
 
-    def some(self, chosen: Array) -> "Listed":
+    @classmethod
+    def joined(cls, *lists: tuple[Array, ...]) -> "PairList":
+        """Return each pair of two different rows once, sorted, with the lower row first."""
+        first, second = (np.concatenate([pairs[end] for pairs in lists]) for end in (0, 1))
+        low, high = np.minimum(first, second), np.maximum(first, second)
+        keys = np.sort((low.astype(np.int64) << 32 | high)[low != high])
+        keys = keys[np.diff(keys, prepend=-1) != 0]
+        return cls(keys >> 32, keys & 0xFFFFFFFF)
+
+    def some(self, chosen: Array | slice) -> "PairList":
         """Return the `chosen` pairs."""
-        return Listed(*(part[chosen] for part in self))
+        return PairList(self.first[chosen], self.second[chosen])
 
-    def touching(self, rows: Array) -> Array:
-        """Mark the pairs that have one of `rows`."""
-        return np.isin(self.first, rows) | np.isin(self.second, rows)
+    def without(self, rows: Array) -> "PairList":
+        """Return the pairs that have none of these `rows`."""
+        return self.some(~(np.isin(self.first, rows) | np.isin(self.second, rows)))
+
+    def renumbered(self) -> tuple[Array, "PairList"]:
+        """Return the ascending rows that take part, and the pairs by their places."""
+        takes_part = np.zeros(1 + self.second.max(initial=0), bool)
+        takes_part[self.first] = takes_part[self.second] = True
+        places = np.cumsum(takes_part) - 1
+        return np.flatnonzero(takes_part), PairList(places[self.first], places[self.second])
+
+    def within(self, n_rows: int) -> int:
+        """Return how many pairs, from the first on, have at most `n_rows` rows between them."""
+        firsts = np.sort(np.unique(np.column_stack(self), return_index=True)[1])
+        return len(self.first) if len(firsts) <= n_rows else int(firsts[n_rows]) // 2
 
 
-def distinct_pairs(first: Array, second: Array) -> tuple[Array, Array]:
-    """Return each pair of two different rows once, sorted, with the lower row first."""
-    low, high = np.minimum(first, second), np.maximum(first, second)
-    keys = np.sort((low.astype(np.int64) << 32 | high)[low != high])
-    keys = keys[np.diff(keys, prepend=-1) != 0]
-    return keys >> 32, keys & 0xFFFFFFFF
+NO_PAIRS = PairList(np.arange(0), np.arange(0))
 
 
 class PairLoss:
@@ -41,60 +55,43 @@ class PairLoss:
 
     Attributes
     ----------
-    rows : ndarray
-        The ascending numbers of the rows that take part. Images are given for these alone.
     errors : ndarray
-        Those of the last evaluation. Each pair stands in it twice.
+        Those of the last evaluation. Each pair stands in it twice, once under each of its rows.
     """
 
-    def __init__(self, pairs: Listed, dtype: Any) -> None:
-        self.dtype = np.dtype(dtype)
-        takes_part = np.zeros(1 + pairs.second.max(initial=0), bool)
-        takes_part[pairs.first] = takes_part[pairs.second] = True
-        self.rows, places = np.flatnonzero(takes_part), np.cumsum(takes_part) - 1
-        ends = places[pairs.first], places[pairs.second]
-        upper = sparse.csr_array((pairs.squares, ends), shape=(len(self.rows),) * 2)
-        self._graph = (upper + upper.T).tocsr()
-        self._starts = self._graph.indptr.astype(np.int64)
-        self._partners = self._graph.indices.astype(np.uint32)
-        self._weights = (1 / self._graph.data).astype(dtype)
-        self.errors = np.zeros(self._graph.nnz, np.float32)
+    def __init__(self, pairs: PairList, squares: Array, n_rows: int, dtype: Any) -> None:
+        upper = sparse.csr_array(((1 / squares).astype(dtype), pairs), shape=(n_rows, n_rows))
+        graph = (upper + upper.T).tocsr()
+        self._starts = graph.indptr.astype(np.int64)
+        self._partners, self._weights = graph.indices.astype(np.uint32), graph.data
+        self.errors = np.zeros(graph.nnz, np.float32)
 
-    @property
-    def worst(self) -> float:
-        """The largest error of the last evaluation."""
-        return float(max(self.errors.max(initial=0), -self.errors.min(initial=0)))
+    def listed(self) -> tuple[PairList, Array, Array]:
+        """Return each pair once, with one over its squared distance, and its last error."""
+        owners = np.repeat(np.arange(len(self._starts) - 1), np.diff(self._starts))
+        once = np.flatnonzero(owners < self._partners)
+        return PairList(owners[once], self._partners[once]), self._weights[once], self.errors[once]
 
-    def beyond(self, level: float) -> Listed:
-        """Return the pairs whose error exceeded `level` in the last evaluation."""
-        chosen = np.flatnonzero((np.abs(self.errors) > level) & (self._owners < self._partners))
-        first, second = self.rows[self._owners[chosen]], self.rows[self._partners[chosen]]
-        return Listed(first, second, self._graph.data[chosen])
-
-    def padded(self, images: Array) -> Array:
-        """Return a copy with the zero columns that the kernel needs."""
-        line = _LINE_BYTES // self.dtype.itemsize
-        n, k = images.shape
-        out = np.zeros((n, k + -k % line), self.dtype)
-        out[:, :k] = images
-        return out
-
-    def evaluate(self, padded: Array, threshold: float, gradient: Array | None = None) -> float:
-        """Return the loss of `padded` images, and write its derivative into `gradient`."""
-        losses = np.empty(len(padded))
+    def evaluate(self, images: Array, threshold: float) -> tuple[float, Array]:
+        """Return the loss of `images` that are `padded`, and its derivative."""
+        losses, gradient = np.empty(len(images)), np.empty_like(images)
         native.pair_loss(
-            padded,
+            images,
             self._starts,
             self._partners,
             self._weights,
             float(threshold),
-            np.empty_like(padded) if gradient is None else gradient,
+            gradient,
             self.errors,
             losses,
-            threads_for(len(self.errors) * padded.shape[1]),
+            threads_for(len(self.errors) * images.shape[1]),
         )
-        return float(losses.sum())
+        return float(losses.sum()), gradient
 
-    @cached_property
-    def _owners(self) -> Array:
-        return np.repeat(np.arange(len(self.rows), dtype=np.uint32), np.diff(self._starts))
+
+def padded(columns: Array, dtype: Any) -> Array:
+    """Return a copy with the zero columns that the kernel needs."""
+    n, k = columns.shape
+    out = np.zeros((n, k + -k % (_LINE_BYTES // np.dtype(dtype).itemsize)), dtype)
+    out[:, :k] = columns
+    return out

@@ -1,22 +1,25 @@
-"""What a fit is asked for, and what it gives back."""
+"""What a fit is asked for, what it works on, and what it gives back."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from isometry._common.arrays import Array, Matrix, float_dtype
-from isometry._common.distances import pair_distances
+from isometry._distances import ArraySource, RowSource, distinct_rows, gathered
 from isometry.distortion import Certificate
-from isometry.distortion._internal import Comparison, MeasuredRows, Tally
+from isometry.distortion._internal import RISK, Check, Scope, Sides, Tally, Writer
 from isometry.maps import Map, SparseSign
 from isometry.maps._internal import INDEPENDENT_KINDS, REAL_KINDS, default_kind
 from isometry.plan._internal import least, pair_failure
 from isometry.projection._coverage import Coverage
+from isometry.projection._fitting.memory import FitMemory
+from isometry.projection._fitting.sample import draw_sample
 from isometry.projection._reducer import Reducer
+from isometry.projection._steps import Step
 
 # Up to this many inputs for each output, a dense kind needs fewer outputs and costs little more.
 _SPARSE_WIDTH = 16
@@ -24,10 +27,12 @@ _SPARSE_WIDTH = 16
 _HARMLESS_COLLISIONS = 8
 # The fast kinds only borrow their law, so they aim at this share of eps, as the plans do.
 _BORROWED_LAW = 0.95
+_ROWS_FOR_A_MEAN = 400
+USUAL_COVERAGE = 0.95
 
 
 @dataclass(frozen=True)
-class Settings:
+class Request:
     """The estimator's arguments, checked. What is left to the fit is None."""
 
     eps: float
@@ -36,105 +41,143 @@ class Settings:
     n_principal: int | None
     kind: str | None
     seed: int
-    # The bytes that a fitted matrix and its descent may take.
-    room: int = 800_000_000
+    has_later_rows: bool = True
 
     @property
     def allows_fitting(self) -> bool:
-        """Whether the map may be any matrix, and not only a head and a tail."""
+        """Whether the map may be any matrix, and not only principal and random columns."""
         return self.n_principal is None and self.kind is None
 
 
 class Reduction(NamedTuple):
-    """A map. If it was checked, also its output and the certificate of that very output."""
+    """A map, its output, and the certificate of that very output."""
 
     reducer: Reducer
+    images: RowSource
+    certificate: Certificate
     coverage: Coverage | None = None
-    output: Matrix = None
-    certificate: Certificate | None = None
+    # For rows that had no part in the fit, how wrong their distances to `Task.mean` were.
+    usual_errors: Array | None = None
 
 
 class Task:
-    """Rows to fit, which may be a sample of `n_samples` rows. The origin counts as row ``n``."""
+    """Rows to fit. They are known by their numbers in `source`, and the origin by the number `n`.
 
-    def __init__(self, rows: MeasuredRows, settings: Settings, n_samples: int) -> None:
-        self.rows, self.settings, self.n_samples = rows, settings, n_samples
-        self.X, self.eps = rows.rows, settings.eps
-        self.n, self.d = self.X.shape
-        self.output_dtype = float_dtype(self.X.dtype)
-        self.rng = np.random.default_rng(settings.seed)
+    Attributes
+    ----------
+    sample : RowSource
+        The rows that maps are made from, which may be all. Their `numbers` ascend.
+    steps : list of Step
+        What has been tried.
+    is_short_of_memory : bool
+        Whether a lack of memory ruled out a fitted matrix.
+    """
 
-    def on_rows(self, chosen: Array) -> "Task":
-        """Return the same task on a copy of some of the rows."""
-        return Task(MeasuredRows(self.X[chosen], keep=True), self.settings, self.n_samples)
-
-    @property
-    def is_sample(self) -> bool:
-        """Whether there are other rows, so that checking all pairs of these would prove little."""
-        return self.n_samples > len(self.rows)
+    def __init__(
+        self, source: RowSource, request: Request, scope: Scope, writer: Writer | None = None
+    ) -> None:
+        self.request, self.scope, self.eps = request, scope, request.eps
+        self.n, self.d = source.shape
+        self.output_dtype = float_dtype(source.dtype)
+        self.rng = np.random.default_rng(request.seed)
+        self.memory = FitMemory(source)
+        self.numbers, self.anchors, self.nearest = draw_sample(source, self.memory, self.rng)
+        self.sample = gathered(source, self.numbers, self.memory.for_rows)
+        self.is_whole = len(self.numbers) == self.n
+        # A copy of all the rows is quicker to read than their file.
+        self.source = self.sample if self.is_whole and not source.n_workers else source
+        self.steps: list[Step] = []
+        self.is_short_of_memory = False
+        self._writer, self._n_sampled_checks = writer, 0
 
     @cached_property
     def distinct(self) -> Array:
-        """One of each set of equal rows, in random order. A repeat is no test of a new row."""
-        # Unlike BLAS, this kernel gives equal rows the same bits wherever they stand.
-        k = min(4, self.d)
-        marks = SparseSign((k, self.d), nonzeros=k).project(self.X)
-        _, first, group = np.unique(marks, axis=0, return_index=True, return_inverse=True)
-        twins = first[group.ravel()]
-        suspects = np.flatnonzero(twins != np.arange(self.n))
-        repeats = suspects[self.rows.distances(suspects, twins[suspects]) == 0]
-        return self.rng.permutation(np.delete(np.arange(self.n), repeats))
+        """The sampled rows without repeats, which are no test of a new row, in random order."""
+        return self.rng.permutation(self.numbers[distinct_rows(self.sample)])
 
     @cached_property
-    def lengths(self) -> Array:
-        """The squared distances of the rows from the origin, in the unit of `rows`."""
-        return squared_lengths(self.rows.compact[0], self.rows.scale)
+    def scale(self) -> float:
+        """A power of two that brings the rows to a size whose squares are in range."""
+        return self.sample.hold(np.arange(min(len(self.sample), self.memory.batch_rows))).rows.scale
 
-    def length_errors(self, output: Matrix) -> Array:
-        """Return how far each row's squared length is off, as a share of it."""
-        kept = squared_lengths(output, self.rows.scale)
-        ratios = np.divide(kept, self.lengths, np.ones(self.n), where=self.lengths > 0)
-        return np.asarray(np.abs(ratios - 1))
+    @cached_property
+    def columns(self) -> Array | None:
+        """The columns that the sample uses, if it is sparse."""
+        return self.sample.measured.compact[1] if isinstance(self.sample, ArraySource) else None
 
-    def compare(self, output: Matrix) -> Comparison:
-        """Set the rows beside their images."""
-        return Comparison(self.rows, MeasuredRows(output))
+    @property
+    def n_columns(self) -> int:
+        """The number of columns that a fit can learn about."""
+        return self.d if self.columns is None else len(self.columns)
 
-    def is_kept(self, tally: Tally, output: Matrix) -> bool:
-        """Tell whether all distances and lengths are within the eps of `tally`."""
-        return not tally.has_failed and self.length_errors(output).max() <= tally.eps
+    @cached_property
+    def mean_rows(self) -> Array:
+        """The ascending numbers of enough rows for a mean."""
+        return np.sort(self.distinct[: min(self.memory.batch_rows, _ROWS_FOR_A_MEAN)])
 
-    def proved(self, reducer: Reducer, coverage: Coverage | None) -> Reduction | None:
-        """Check every pair, and return the result if it holds."""
-        output = reducer.apply(self.X)
-        tally = self.compare(output).scan(self.eps, give_up=True)
-        if not self.is_kept(tally, output):
-            return None
-        return Reduction(reducer, coverage, output, tally.certificate(exhaustive=True))
+    @cached_property
+    def mean(self) -> Array | None:
+        """The mean of those rows, unless they are sparse."""
+        return None if self.source.is_sparse else self.mean_of(self.take(self.mean_rows))
+
+    def mean_of(self, rows: Array) -> Array:
+        """Return the mean of some rows or of their images, even if their sum would overflow."""
+        scaled = rows if self.scale == 1 else np.multiply(rows, self.scale, dtype=np.float64)
+        return np.asarray(scaled.mean(axis=0, dtype=np.float64) / self.scale)
+
+    def random_columns(self, length: int, count: int) -> Array:
+        """Return Gaussian columns, which begin with the same ones whatever their `count`."""
+        rng = np.random.default_rng([self.request.seed, 1])
+        return rng.standard_normal((count, length), np.float32).T
+
+    def take(self, numbers: Array) -> Matrix:
+        """Return the rows with these ascending numbers."""
+        return self.reader(numbers)(numbers)
+
+    def reader(self, numbers: Array) -> Callable[[Array], Matrix]:
+        """Return a function that quickly takes any of the rows with these ascending numbers."""
+        known, rows = self.numbers, self.sample
+        if not self.is_sampled(numbers):
+            known, rows = numbers, gathered(self.source, numbers, self.memory.for_rows)
+        return lambda some: rows.take(np.searchsorted(known, some))
+
+    def is_sampled(self, numbers: Array) -> bool:
+        """Tell whether all these rows are in the sample."""
+        return self.is_whole or bool(np.isin(numbers, self.numbers).all())
+
+    def check(
+        self, images: RowSource, eps: float, *, watch: float | None = None, give_up: bool = False
+    ) -> tuple[Tally, Certificate]:
+        """Check the output of a map for all rows, as far as the scope asks."""
+        risk = RISK
+        if not self.scope.is_exhaustive and self.request.n_components is None:
+            # Each check draws afresh and the risks sum to RISK, so the bound is true whichever
+            # map passes.
+            self._n_sampled_checks += 1
+            risk /= self._n_sampled_checks * (self._n_sampled_checks + 1)
+        give_up = give_up and self.scope.is_exhaustive
+        check = Check(Sides(self.source, images), eps, watch, lengths=True, give_up=give_up)
+        return check.run(self.scope, self.rng, risk=risk, writer=self._writer)
+
+    def note(self, method: str, n_components: int | None, passed: bool, finding: str) -> None:
+        """Record a step."""
+        self.steps.append(Step(method, n_components, passed, finding))
 
     def tail(self, k: int) -> Map | None:
         """Return the seeded random map with k outputs."""
         if k == 0:
             return None
-        is_sparse = sparse.issparse(self.X) and self.d > _SPARSE_WIDTH * k
-        kind = self.settings.kind or default_kind(k, self.d, is_sparse=is_sparse)
+        is_sparse = self.source.is_sparse and self.d > _SPARSE_WIDTH * k
+        kind = self.request.kind or default_kind(k, self.d, is_sparse=is_sparse)
         if kind == SparseSign.kind:
             nonzeros = min(k, math.ceil(_HARMLESS_COLLISIONS / self.eps))
-            return SparseSign((k, self.d), self.settings.seed, nonzeros=nonzeros)
-        return REAL_KINDS[kind]((k, self.d), self.settings.seed)
+            return SparseSign((k, self.d), self.request.seed, nonzeros=nonzeros)
+        return REAL_KINDS[kind]((k, self.d), self.request.seed)
 
-    def lawful_tail(self, n_vectors: int) -> int:
-        """Return the length of tail that keeps any `n_vectors` with the chance asked for."""
-        kind = self.settings.kind
-        is_independent = sparse.issparse(self.X) if kind is None else kind in INDEPENDENT_KINDS
+    def tail_by_law(self, n_vectors: int) -> int:
+        """Return how many random columns keep any `n_vectors` with the chance asked for."""
+        kind = self.request.kind
+        is_independent = self.source.is_sparse if kind is None else kind in INDEPENDENT_KINDS
         eps, width = _BORROWED_LAW * self.eps, None if is_independent else self.d
-        risk = (1 - self.settings.coverage) / n_vectors
+        risk = (1 - (self.request.coverage or USUAL_COVERAGE)) / n_vectors
         return least(lambda k: bool(pair_failure(k, eps, width) <= risk), 1, self.d)
-
-
-def squared_lengths(X: Matrix, scale: float) -> Array:
-    """Return the squared lengths of ``scale * X`` in float64, for rows of any type."""
-    if sparse.issparse(X):
-        return np.asarray((X.astype(np.float64) * scale).power(2).sum(axis=1)).ravel()
-    n, origin = len(X), np.zeros((1, X.shape[1]), X.dtype)
-    return pair_distances(X, origin, np.arange(n), np.zeros(n, np.int64), scale)

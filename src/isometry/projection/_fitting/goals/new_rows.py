@@ -1,98 +1,125 @@
-"""Fit the narrowest map that keeps the distances of nearly all held-out rows."""
+"""All pairs of these rows within eps, and nearly all new rows within eps of these."""
 
 import math
-from itertools import count, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from isometry.projection._fitting.fitter import Draft, Fitter, Worklist
+from isometry._common.arrays import Array
+from isometry._distances import RowSource
+from isometry.distortion._internal import RISK, Check, Sides, upper_share
+from isometry.plan._internal import least
+from isometry.projection._coverage import Coverage
+from isometry.projection._fitting.goals._goal import Goal, Trial, width_for
 from isometry.projection._fitting.held_out import HeldOut
-from isometry.projection._fitting.repair import Pace, repair
-from isometry.projection._fitting.task import Reduction, Task
+from isometry.projection._fitting.methods import Method, Needs
+from isometry.projection._fitting.repair import Repaired, repair
+from isometry.projection._fitting.task import USUAL_COVERAGE, Reduction, Task
+from isometry.projection._fitting.tuning import TUNED
 
-# The sizes lie on a fixed ladder, so that the risk can be divided among them beforehand.
-_RUNG = 1.05
-# Pulling in all pairs beyond a small share of eps, and not only the worst, is what serves new rows.
-_THRESHOLD, _STEPS = 0.2, 12
-# A map with a coefficient for each row and output gets there sooner.
-_WIDE_STEPS, _LATER_STEPS = 8, 4
-# Fitting saves about as many columns as raising eps by this factor would.
-_GAIN, _WIDE_GAIN = 1.08, 0.89
-# The error falls about as this power of the size. Sizes aim at the first share of eps, and one
-# that passes above the second is not worth narrowing.
-_SLOPE, _AIM, _NARROW_ENOUGH = -1.0, 0.95, 0.85
-_MOST_TRIALS, _MOST_REPAIRS = 8, 3
-_PACE = Pace(watch=0.62, threshold=0.85, steps=30, patience=2)
+# As shares of eps: errors above the first are looked at, and a width is chosen for the second.
+_WATCHED, _AIM = 0.6, 0.98
 
 
-class _Trial(NamedTuple):
-    draft: Draft
+class _Findings(NamedTuple):
     n_missed: int
-    error: float
+    usual_errors: Array | None
 
 
-def ladder(most: int) -> list[int]:
-    """Return the sizes that may be tried, up to `most`."""
-    rungs = takewhile(lambda size: size < most, (math.ceil(_RUNG**power) for power in count()))
-    return sorted({*rungs, most})
+class NewRows(Goal):
+    """A new row is *missed* if any of its distances to the fitted rows is outside eps."""
 
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self._share = 1 - (task.request.coverage or USUAL_COVERAGE)
+        fewest = max(math.ceil(math.log(RISK) / math.log(1 - self._share)), 20)
+        held = HeldOut.of(task, fewest, TUNED.enough_misses / self._share)
+        is_wide = len(task.distinct) < task.n_columns
+        gain = TUNED.gain_if_wide if is_wide else TUNED.gain
+        # Far pairs have little outside the leading directions, so only nearer ones can fail.
+        n_pairs = min(task.n, 200) / min(self._share, self._sampled_share)
+        effort = TUNED.for_wide_rows if is_wide else TUNED.for_new_rows
+        self.needs = Needs(gain * task.eps, n_pairs, effort, coverage=True, held=held)
+        # The widths that might be tried share the risk, so the bound is true whichever is taken.
+        self._risk = RISK / (2 + math.log(task.d) / math.log(TUNED.rung))
 
-def fit_for_new_rows(fitter: Fitter, held: HeldOut, sizes: list[int]) -> Reduction | None:
-    """Return a map of one of the `sizes` that passes on `held`, repaired so that all pairs pass."""
-    task = fitter.task
-    for _ in range(_MOST_REPAIRS):
-        if not sizes or (trial := _narrowest(fitter, held, sizes)) is None:
-            return None
-        draft = trial.draft
-        if fitter.later_pairs is not None:
-            draft = _evened(fitter, draft, fitter.worklist(fitter.later_pairs), _LATER_STEPS)
-        if task.is_sample:
-            coverage = held.coverage(trial.n_missed, is_untouched=False)
-            return Reduction(fitter.reducer(draft), coverage)
-        repaired = repair(fitter, draft, _PACE)
-        if repaired.reduction is not None:
-            coverage = held.coverage(trial.n_missed, is_untouched=repaired.draft is trial.draft)
-            return repaired.reduction._replace(coverage=coverage)
-        sizes = [size for size in sizes if size > 1.2 * trial.draft.size]
-    return None
+    def attempt(self, method: Method, k: int) -> Trial:
+        task, held, draft = self.task, self.needs.held, method.draft(k)
+        findings, suggested = None, float(k)
+        if held is not None and method.law is None and not method.is_exact:
+            images = method.images(draft, held.source)
+            n_missed, error = self._measure(held, images)
+            finding = f"{n_missed:,} of {len(held.rows):,} held-out rows were missed"
+            task.note(method.name, k, error <= task.eps, finding)
+            suggested = width_for(k, error, _AIM * task.eps, method)
+            if error > task.eps:
+                return Trial(draft, False, suggested)
+            findings = _Findings(n_missed, held.usual_errors(images))
+        trial = Trial(draft, True, suggested, findings=findings)
+        if method.can_mend or not task.scope.is_exhaustive:
+            return trial
+        # A map that cannot be mended passes only if its check does.
+        ended = self._finished(method, trial)
+        return Trial(
+            draft, ended.passed, width_for(k, ended.error, task.eps, method), ended.reduction
+        )
 
+    def prove(self, method: Method, trial: Trial) -> Reduction | None:
+        return self._finished(method, trial).reduction
 
-def forecast_size(fitter: Fitter) -> int:
-    """Return the size at which the search starts."""
-    gain = _GAIN if fitter.later_pairs is None else _WIDE_GAIN
-    return fitter.directions.size(gain * fitter.task.eps, _pairs_at_stake(fitter.task))
+    def _finished(self, method: Method, trial: Trial) -> Repaired:
+        ended = repair(method, method.with_held_out_rows(trial.draft), TUNED.light_repair)
+        if ended.reduction is None or not self.task.request.coverage:
+            return ended
+        coverage, errors = method.law, None
+        if trial.findings is not None:
+            is_theorem = ended.draft is trial.draft and self.task.scope.is_exhaustive
+            coverage, errors = (
+                self._coverage(trial.findings.n_missed, is_theorem),
+                trial.findings[1],
+            )
+        elif coverage is not None and coverage.n_held_out:
+            errors = np.zeros(1)  # Rows within the span are kept exactly.
+        return ended._replace(
+            reduction=ended.reduction._replace(coverage=coverage, usual_errors=errors)
+        )
 
+    @property
+    def _sampled_share(self) -> float:
+        """The share of missed rows at which a check of sampled rows is likely to pass."""
+        n_rows = self.task.scope.n_rows
+        return 1.0 if n_rows is None else TUNED.expected_bad_rows / n_rows
 
-def _narrowest(fitter: Fitter, held: HeldOut, sizes: list[int]) -> _Trial | None:
-    eps, best = fitter.task.eps, None
-    wanted, left = float(forecast_size(fitter)), np.array(sizes)
-    for _ in range(_MOST_TRIALS):
-        k = int(left[np.abs(np.log(left / wanted)).argmin()])
-        trial = _try(fitter, held, k)
-        if trial.n_missed <= held.allowed:
-            best, left = trial, left[left < k]
-        else:
-            left = left[left > k]
-        if not len(left) or (trial is best and trial.error > _NARROW_ENOUGH * eps):
-            break
-        wanted = k * min(max(trial.error / (_AIM * eps), 0.5), 3) ** (-1 / _SLOPE)
-    return best
+    def _measure(self, held: HeldOut, images: RowSource) -> tuple[int, float]:
+        """Return the number of rows missed, and roughly the least eps that they would pass at."""
+        eps, count = self.task.eps, len(held.rows)
+        check = Check(Sides(held.source, images), eps, _WATCHED * eps)
+        tally = check.rows(held.places, among_them=not held.join_later)
+        first, second, ratios = tally.watched
+        worst = np.full(len(held.source), min(tally.distortion, _WATCHED * eps))
+        for ends in (first, second):
+            np.maximum.at(worst, ends, np.abs(ratios - 1))
+        worst = np.sort(worst[held.places])
+        n_missed = int(np.isin(held.places, tally.rows_outside).sum())
+        # If these rows are too few for a bound, an estimate must do, and none of them may miss.
+        allowed = max(0, least(lambda n: not self._shows(n, count), 0, count) - 1)
+        error = float(worst[-1 - allowed])
+        error = max(error, 1.001 * eps) if n_missed > allowed else min(error, eps)
+        if self._sampled_share < self._share:
+            # That share is too small to count, but the rows' worst errors have an exponential tail.
+            low, high = np.quantile(np.minimum(worst, 10), [0.8, 0.98])
+            error = max(error, high + (high - low) * math.log10(0.02 / self._sampled_share))
+        return n_missed, error
 
+    def _shows(self, n_missed: int, count: int) -> bool:
+        return bool(upper_share(n_missed, count, self._risk) <= self._share)
 
-def _try(fitter: Fitter, held: HeldOut, k: int) -> _Trial:
-    task = fitter.task
-    draft = fitter.start(k, _pairs_at_stake(task), for_new_rows=True)
-    draft = _evened(fitter, draft, fitter.start_list, _WIDE_STEPS if held.joins_later else _STEPS)
-    return _Trial(draft, *held.measure(fitter.rough_output(draft)))
-
-
-def _evened(fitter: Fitter, draft: Draft, work: Worklist, steps: int) -> Draft:
-    threshold = _THRESHOLD * fitter.task.eps
-    goal = 2.5 * threshold
-    return fitter.improve(draft, work, threshold=threshold, goal=goal, most_steps=steps)[0]
-
-
-def _pairs_at_stake(task: Task) -> float:
-    # Far pairs have little outside the head, so only a row's nearer ones can fail.
-    return min(task.n, 200) / (1 - task.settings.coverage)
+    def _coverage(self, n_missed: int, is_theorem: bool) -> Coverage:
+        """Sum up a trial; the bound is a theorem only for the very map that was tried."""
+        assert self.needs.held is not None
+        count = len(self.needs.held.rows)
+        shows = self._shows(n_missed, count)
+        share = 1 - upper_share(n_missed, count, self._risk if shows else RISK)
+        if shows and is_theorem:
+            return Coverage(share, 1 - RISK, "held-out rows", count, n_missed)
+        return Coverage(share, None, "estimate", count, n_missed)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from isometry._common.arrays import Array, Matrix, row_blocks
 from isometry._common.distances import pair_distances
 from isometry._common.kernels import native, threads_for
-from isometry._common.progress import stage
-from isometry.distortion._estimates import Estimates, Run, even_runs, numbers_of
-from isometry.distortion._grid import LONGEST_SQUARED, SLAB_BYTES, Grid
-from isometry.distortion._rows import MeasuredRows
+from isometry._common.progress import Advance, stage, watching
+from isometry._distances._budget import RowBudget
+from isometry._distances._estimates import Estimates, Run, even_runs, numbers_of
+from isometry._distances._grid import SLAB_BYTES, Grid
+from isometry._distances._measured import Held, MeasuredRows
+from isometry._distances._source import ArraySource, RowSource
 
 # Given a run of rows and a run of queries, bounds their squared distances.
 Estimator: TypeAlias = Callable[[Run, Run], Estimates]
@@ -20,7 +23,7 @@ Estimator: TypeAlias = Callable[[Run, Run], Estimates]
 _TILE_ROWS = 4096
 _SPARE, _SPARE_SHARE, _GROWTH = 3, 0.2, 8
 _BATCH_PAIRS = 2**22
-_TRIED_QUERIES = 32
+_MOST_TASKS, _TRIED_ROWS = 256, 32
 # Bytes serve for rough neighbours unless, for this share of the rows, the squared distance of the
 # last one is below this many times what rounding lost.
 _BLURRED, _CLEAR_OF_ROUNDING = 0.05, 16
@@ -59,17 +62,10 @@ def exact_neighbors(
     """
     rows = MeasuredRows(X)
     asking = X if queries is None else queries
+    other = rows if queries is None else MeasuredRows(queries)
     if either_sign:
         rows.grid = Grid(np.zeros(X.shape[1]), rows.scale)
-    elif rows.is_coarse or (queries is not None and not _are_on(rows.grid, queries)):
-        rows.use_finer_grid()
-
-    @np.errstate(all="ignore")
-    def estimate(run: Run, asked: Run) -> Estimates:
-        if queries is None:
-            return rows.estimates(run, asked)
-        return rows.grid.estimates(rows.rounded(run), rows.grid.slabs(queries, asked))
-
+    estimate = _fine_estimates(rows, other)
     images = [X, -X] if either_sign else [X]
 
     def measure(first: Array, second: Array) -> Array:
@@ -82,13 +78,96 @@ def exact_neighbors(
     skipped = np.arange(n) if skip_own else np.full(n, -1)
     search = NearestSearch(estimate, slice(0, len(rows)), skipped, either_sign)
     squares, found, unsure = search.exact(slice(0, n), k, measure, most=_GROWTH * 2 * (k + _SPARE))
-    too_far = np.flatnonzero(~(squares[:, -1] < LONGEST_SQUARED))
-    return squares / rows.scale**2, found, np.union1d(unsure, too_far)
+    return squares / rows.scale**2, found, unsure
 
 
-def _are_on(grid: Grid, X: Array) -> bool:
-    some = slice(0, min(len(X), _TRIED_QUERIES))
-    return not any(slab.lengths.losses.any() for slab in grid.slabs(X, some))
+def nearest_among(
+    source: RowSource,
+    queries: Matrix,
+    k: int,
+    skipped: Array | None = None,
+    *,
+    exact: bool = True,
+) -> tuple[Array, Array]:
+    """Return the distances and numbers of the `k` rows nearest to each query, nearest first.
+
+    `skipped` gives each query the number of a row to leave out, such as its own. There must be `k`
+    other rows. The choice among rows that tie has nothing to do with their order. Unless the search
+    is `exact`, it goes by the distances of rounded rows.
+    """
+    skipped = np.full(queries.shape[0], -1) if skipped is None else skipped
+    size = len(source) if isinstance(source, ArraySource) else source.block_rows
+    work = partial(_nearest_in_band, source, size, queries, k, skipped, exact)
+    best = _no_rows(len(skipped))
+    with stage("Finding neighbours", len(source)) as advance, watching(None):
+        for part in source.run(work, zip(source.bands(size, _MOST_TASKS)), advance):
+            best = _merged(best, part, k)
+    return best
+
+
+def _nearest_in_band(
+    source: RowSource,
+    size: int,
+    queries: Matrix,
+    k: int,
+    skipped: Array,
+    exact: bool,
+    band: slice,
+    advance: Advance,
+) -> tuple[Array, Array]:
+    asking, best = MeasuredRows(queries, "the queries"), _no_rows(len(skipped))
+    budget = RowBudget.of(source.memory, source.row_bytes)
+    for start, held in zip(
+        range(band.start, band.stop, size), source.hold_blocks(band, size), strict=True
+    ):
+        distances, places = _nearest_held(held, asking, k, skipped - start, exact, budget)
+        best = _merged(best, (distances, start + places), k)
+        advance(len(numbers_of(held.places)))
+    return best
+
+
+def _nearest_held(
+    held: Held, asking: MeasuredRows, k: int, skipped: Array, exact: bool, budget: RowBudget
+) -> tuple[Array, Array]:
+    rows, everyone = held.rows, slice(0, len(asking))
+    # Rows are often sorted, and then the first of several ties would be no fair choice.
+    order = np.random.default_rng(0).permutation(len(rows))
+    skipped = np.where(skipped < len(rows), skipped, -1)
+    estimate = _fine_estimates(rows, asking) if exact else _rough_estimates(rows, asking)
+    search = NearestSearch(estimate, order, skipped, tile=budget.tile, batch=budget.listed)
+    if not exact:
+        squares, found = search.likeliest(everyone, min(k, len(rows)))
+    elif len(rows) > k:
+        squares, found, _ = search.exact(everyone, k, lambda i, j: rows.distances(j, i, asking))
+    else:
+        asked, found = np.indices((len(asking), len(rows)))
+        squares = rows.distances(found.ravel(), asked.ravel(), asking).reshape(found.shape)
+        squares[found == skipped[:, None]] = np.inf
+    return np.sqrt(np.maximum(squares, 0)) / rows.scale, found
+
+
+def _no_rows(n_queries: int) -> tuple[Array, Array]:
+    return np.empty((n_queries, 0)), np.empty((n_queries, 0), np.int64)
+
+
+def _merged(first: tuple[Array, Array], second: tuple[Array, Array], k: int) -> tuple[Array, Array]:
+    distances, numbers = (np.hstack(parts) for parts in zip(first, second, strict=True))
+    scrambled = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    best = np.lexsort((scrambled, distances), axis=1)[:, :k]
+    return np.take_along_axis(distances, best, 1), np.take_along_axis(numbers, best, 1)
+
+
+def _fine_estimates(rows: MeasuredRows, other: MeasuredRows) -> Estimator:
+    """Bytes that lose something would leave too many candidates, so those are given up."""
+    few = (slice(0, min(len(side), _TRIED_ROWS)) for side in (rows, other))
+    rows.estimates(next(few), next(few), other)
+    if rows.is_coarse(other):
+        rows.use_finer_grid()
+    return partial(rows.estimates, other=other)
+
+
+def _rough_estimates(rows: MeasuredRows, other: MeasuredRows) -> Estimator:
+    return lambda run, asked: rows.estimates(run, asked, other).at_face_value()
 
 
 def _likeliest_of_all(estimate: Callable[..., Estimates], n: int, k: int) -> tuple[Array, Array]:
@@ -107,22 +186,26 @@ class NearestSearch:
         For each query, the number of a row to leave out, or -1.
     either_sign : bool
         Each row also stands for its negative. The estimates must not be centred.
+    tile, batch : int
+        The most rows on a side of one estimate, and the most pairs that are measured together.
     """
 
     estimate: Estimator
     rows: Run
     skipped: Array
     either_sign: bool = False
+    tile: int = _TILE_ROWS
+    batch: int = _BATCH_PAIRS
 
     def likeliest(self, queries: Run, count: int) -> tuple[Array, Array]:
         """Return for each query the `count` least lower bounds, largest first, and their rows."""
         n = len(numbers_of(queries))
         bounds, found = np.full((n, count), np.inf), np.zeros((n, count), np.int64)
         start = 0
-        for columns in even_runs(queries, _TILE_ROWS) if count else []:
+        for columns in even_runs(queries, self.tile) if count else []:
             skipped = self.skipped[columns].astype(np.int64)
             heaps = slice(start, start := start + len(skipped))
-            for rows in even_runs(self.rows, _TILE_ROWS):
+            for rows in even_runs(self.rows, self.tile):
                 tile = self.estimate(rows, columns)
                 native.nearest(
                     tile,
@@ -149,7 +232,7 @@ class NearestSearch:
         once no other row can be nearer than its k-th. The third result has the places of those that
         were not done after measuring `most` rows.
         """
-        runs, parts = even_runs(queries, _TILE_ROWS), []
+        runs, parts = even_runs(queries, self.tile), []
         with stage("Finding neighbours", len(numbers_of(queries))) as advance:
             for run in runs:
                 parts.append(self._exact_run(run, k, measure, most))
@@ -166,7 +249,7 @@ class NearestSearch:
         count = min(k + _SPARE + int(_SPARE_SHARE * k), available)
         waiting, is_done = np.arange(len(numbers)), np.zeros(len(numbers), bool)
         while True:
-            for batch in row_blocks(len(waiting), count, _BATCH_PAIRS):
+            for batch in row_blocks(len(waiting), count, self.batch):
                 places = waiting[batch]
                 is_all = len(places) == len(numbers)
                 bounds, rows = self.likeliest(queries if is_all else numbers[places], count)

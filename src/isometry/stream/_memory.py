@@ -1,74 +1,25 @@
-"""Decide whether files are loaded, and else share a budget of memory among the steps of a job."""
+"""Decide whether files are loaded, or else within how much memory they are streamed."""
 
-import math
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Real
-from typing import Self, TypeAlias
+from typing import TypeAlias
 
 from isometry._common.arrays import float_dtype
 from isometry._common.memory import available_memory, format_bytes, require_memory
 from isometry._common.wording import option
-from isometry.distortion._internal import TILE_ROWS
+from isometry._distances import TILE_ROWS
 from isometry.io._internal import InMemory, Stored
 
 Size: TypeAlias = int | float | str
 
-BYTES_A_PAIR = 40
+_BYTES_A_PAIR = 40
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+) ?([kmgt])(i?)b?", re.IGNORECASE)
 _MOST_LOADED = 2 * 10**9
 _DEFAULT_BUDGET = 600 * 10**6
 # In memory, a job holds a few copies of its rows and, for each pair in a tile, a few numbers.
 _COPIES = 4
-_MOST_BLOCK_BYTES = 2**27
-_MOST_SAMPLE_ROWS = 10_000
-_LEAST_ROWS = 16
-
-
-@dataclass(frozen=True)
-class RowBudget:
-    """How many rows each step may hold.
-
-    Attributes
-    ----------
-    block : int
-        Rows that are read and projected together.
-    tile : int
-        Rows on each side of one comparison of pairs.
-    held : int
-        Rows that stay in memory while the others pass by.
-    fitted : int
-        Rows that a projection is fitted on.
-    """
-
-    block: int
-    tile: int
-    held: int
-    fitted: int
-
-    @classmethod
-    def of(cls, budget: int, row_bytes: int) -> Self:
-        """Share out `budget` among rows that take `row_bytes`, before and after together."""
-        if budget < (least := _LEAST_ROWS * row_bytes):
-            raise MemoryError(
-                f"{format_bytes(budget)} of memory is too little for rows of "
-                f"{format_bytes(row_bytes)}. Raise {option('memory')} to at least "
-                f"{format_bytes(1.01 * least)}."
-            )
-        tile = min(budget // (22 * row_bytes), math.isqrt(budget // (8 * BYTES_A_PAIR)))
-        return cls(
-            block=max(1, min(budget // 10, _MOST_BLOCK_BYTES) // row_bytes),
-            tile=max(2, min(tile, TILE_ROWS)),
-            held=budget // (4 * row_bytes),
-            fitted=max(4, int(0.225 * budget) // row_bytes),
-        )
-
-    @property
-    def sample(self) -> int:
-        """The most rows in a sample, of which all pairs are then looked at."""
-        return min(self.held, _MOST_SAMPLE_ROWS)
 
 
 def choose_budget(
@@ -80,9 +31,9 @@ def choose_budget(
         size, room = sum(X.shape[0] * X.row_bytes for X in on_disk), available_memory()
         fits = size <= min(_MOST_LOADED, room / _COPIES)
         return None if fits and not must_stream else int(min(_DEFAULT_BUDGET, room / 2))
-    size = sum(X.shape[0] * working_row_bytes(X) for X in matrices)
+    size = sum(X.shape[0] * _working_row_bytes(X) for X in matrices)
     tile = min(matrices[0].shape[0], TILE_ROWS)
-    if _COPIES * size + BYTES_A_PAIR * tile**2 <= memory and not must_stream:
+    if _COPIES * size + _BYTES_A_PAIR * tile**2 <= memory and not must_stream:
         return None
     require_memory(memory, "The budget", f"Lower {option('memory')}.")
     for X in matrices:
@@ -96,7 +47,7 @@ def choose_budget(
     return memory
 
 
-def working_row_bytes(X: Stored) -> int:
+def _working_row_bytes(X: Stored) -> int:
     """Return the memory of a stored row once its values are floats."""
     return int(X.row_bytes * max(1, float_dtype(X.dtype).itemsize // X.dtype.itemsize))
 

@@ -15,12 +15,10 @@ from scipy import sparse
 
 from isometry._common.arrays import Array, Matrix, dense, row_blocks
 from isometry._common.kernels import as_readable, is_readable, native, threads_for
-from isometry.distortion._estimates import Estimates, Integers, Run, numbers_of
+from isometry._distances._estimates import Estimates, Integers, Run, numbers_of
 
 # Wider rows are multiplied in slabs, so that a strip of them stays in the second-level cache.
 SLAB_BYTES = 8192
-# Rows from elsewhere that are longer than this could overflow the kernels' single precision.
-LONGEST_SQUARED = 1e24
 _SAMPLED_ROWS = 128
 # Bytes are tried on rows at least this wide, if they lose at most this share of a row's length.
 _NARROWEST_IN_BYTES, _MOST_LOST_IN_BYTES = 256, 0.01

@@ -10,8 +10,8 @@ from isometry._common.arrays import Array, Matrix, row_blocks
 from isometry._common.distances import pair_distances
 from isometry._common.progress import stage
 from isometry._common.ranking import strongest
-from isometry.distortion._internal import exact_neighbors
-from isometry.learn._neighbors.distances import ScoredRows
+from isometry._distances._nearest import exact_neighbors
+from isometry._distances._scores import ScoredRows
 
 # One listed pair costs about as much as this many pairs in a matrix product.
 PAIR_COST = 16

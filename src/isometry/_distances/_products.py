@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isometry._common.arrays import Array, Matrix, dense, float_dtype, row_blocks
+from isometry._common.arrays import Array, Matrix, dense, float_dtype, row_blocks, take_columns
 from isometry._common.kernels import native, threads_for
-from isometry.distortion._estimates import Products, Run, is_same, numbers_of
+from isometry._distances._estimates import Products
 
 # The rounding error of an inner product grows with its length, so long ones are summed in slabs.
 _SLAB = 8192
@@ -30,14 +30,14 @@ def _centred_slabs(X: Matrix, centre: Array, scale: float, dtype: Any) -> Iterat
 
 
 def dense_products(
-    X: Matrix, rows: Run, columns: Run, centre: Array, scale: float, dtype: Any
+    X: Matrix, Z: Matrix | None, centre: Array, scale: float, dtype: Any
 ) -> Products:
-    """Multiply two runs of rows about `centre`, by BLAS."""
-    shape = len(numbers_of(rows)), len(numbers_of(columns))
+    """Multiply the rows of `X` by those of `Z`, or else by themselves, about `centre`."""
+    shape = X.shape[0], (X if Z is None else Z).shape[0]
     inner, row_norms, column_norms = None, np.zeros(shape[0]), np.zeros(shape[1])
-    others = None if is_same(rows, columns) else _centred_slabs(X[columns], centre, scale, dtype)
+    others = None if Z is None else _centred_slabs(Z, centre, scale, dtype)
     product = None
-    for a in _centred_slabs(X[rows], centre, scale, dtype):
+    for a in _centred_slabs(X, centre, scale, dtype):
         b = a if others is None else next(others)
         if inner is None:
             inner = a @ b.T
@@ -55,11 +55,14 @@ def dense_products(
     return Products.after(min(width, _SLAB) + width // _SLAB, width, inner, row_norms, column_norms)
 
 
-def sparse_products(X: Matrix, rows: Run, columns: Run, scale: float, dtype: Any) -> Products:
-    """Multiply two runs of sparse rows: the crowded columns by BLAS, and the others as they are."""
-    a = _scaled(X[rows], scale)
-    b = a if is_same(rows, columns) else _scaled(X[columns], scale)
-    in_a, in_b = (np.bincount(side.indices, minlength=X.shape[1]) for side in (a, b))
+def sparse_products(X: Matrix, Z: Matrix | None, scale: float, dtype: Any) -> Products:
+    """Do the same for sparse rows: crowded columns by BLAS, and the others as they are."""
+    a = _scaled(X, scale)
+    b = a if Z is None else _scaled(Z, scale)
+    if Z is not None and X.shape[1] > a.nnz + b.nnz:
+        used = np.union1d(a.indices, b.indices)
+        a, b = take_columns(a, used), take_columns(b, used)
+    in_a, in_b = (np.bincount(side.indices, minlength=a.shape[1]) for side in (a, b))
     is_crowded = _BLAS_LEAD * (1 + (a is b)) * in_a * in_b > a.shape[0] * b.shape[0]
     inner = np.zeros((a.shape[0], b.shape[0]), dtype)
     crowded = np.flatnonzero(is_crowded)
@@ -84,6 +87,7 @@ def sparse_products(X: Matrix, rows: Run, columns: Run, scale: float, dtype: Any
 
 
 def _scaled(X: Matrix, scale: float) -> Matrix:
+    X = sparse.csr_array(X)
     values = np.multiply(X.data, scale, dtype=np.float64)
     return sparse.csr_array((values, X.indices, X.indptr), X.shape)
 

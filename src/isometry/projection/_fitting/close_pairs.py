@@ -1,0 +1,64 @@
+"""Choose the pairs that a fit starts from."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from isometry._common.arrays import Array, row_blocks
+from isometry._distances import nearest_rows
+from isometry.linalg import svd
+from isometry.maps._internal import sketch
+from isometry.projection._fitting.coordinates import Coordinates
+from isometry.projection._fitting.pairs import PairList
+from isometry.projection._fitting.tuning import TUNED
+
+# Neighbours are looked for in a sketch, where the rows themselves would cost more products.
+_SEARCH_PRODUCTS, _SKETCH_SIZE = 2**36, 256
+_AXES, _ROWS_FOR_AXES = 16, 1000
+
+
+def close_pairs(coordinates: Coordinates, rows: Array) -> Iterator[PairList]:
+    """Pair each of the sampled `rows` with its neighbours, a few others, and the origin.
+
+    The pairs come in batches that share no rows but the origin.
+    """
+    task = coordinates.task
+    count = int(np.clip(TUNED.neighbor_pairs // len(rows), *TUNED.neighbors))
+    for batch in _batches(coordinates, rows):
+        n = len(batch)
+        if n <= 2 * count:
+            partners = np.tile(batch, (n, 1))
+        else:
+            Z = coordinates.of(batch)
+            if sparse.issparse(Z) or n * n * Z.shape[1] > _SEARCH_PRODUCTS:
+                Z = sketch(Z, min(_SKETCH_SIZE, Z.shape[1]), task.request.seed).project(Z)
+            others = task.rng.integers(n, size=(n, count // 2))
+            partners = batch[np.hstack([nearest_rows(Z, count), others])]
+            del Z
+        partners = np.pad(partners, ((0, 0), (0, 1)), constant_values=task.n)
+        yield PairList.joined((np.repeat(batch, partners.shape[1]), partners.ravel()))
+
+
+def _batches(coordinates: Coordinates, rows: Array) -> list[Array]:
+    """Cut the rows across their longest axis until the parts are small. That parts few pairs."""
+    task = coordinates.task
+    most = min(TUNED.batch_rows, task.memory.batch_rows)
+    if len(rows) <= most:
+        return [np.sort(rows)]
+    some = np.sort(rows[: min(most, _ROWS_FOR_AXES)])
+    count = min(_AXES, len(some) - 1, coordinates.width)
+    axes = svd(coordinates.of(some), count, center=True, n_iter=1, rng=task.rng).Vh.T
+    rows = np.sort(rows)
+    along = np.vstack(
+        [coordinates.of(rows[part]) @ axes for part in row_blocks(len(rows), 1, most)]
+    )
+
+    def cut(places: Array) -> list[Array]:
+        if (n_parts := -(-len(places) // most)) == 1:
+            return [rows[np.sort(places)]]
+        axis = np.linalg.eigh(np.atleast_2d(np.cov(along[places].T)))[1][:, -1]
+        order, middle = np.argsort(along[places] @ axis), len(places) * (n_parts // 2) // n_parts
+        return cut(places[order[:middle]]) + cut(places[order[middle:]])
+
+    return cut(np.arange(len(rows)))

@@ -1,0 +1,75 @@
+"""What all goals have in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isometry.distortion._internal import Check, Sides, Tally
+from isometry.projection._fitting.methods import Method, Needs
+from isometry.projection._fitting.task import Reduction, Task
+from isometry.projection._fitting.tuning import TUNED
+
+_ROWS_FOR_A_FORECAST = 2000
+# An unfitted map is a new draw at each width, so one that failed narrowly says little.
+_LEAST_STEP = 1.02
+
+
+class Trial(NamedTuple):
+    """What a draft showed, and the width that this suggests. It may have been proved already."""
+
+    draft: Any
+    passed: bool
+    suggested: float
+    reduction: Reduction | None = None
+    findings: Any = None
+
+    @property
+    def n_components(self) -> int:
+        """The width."""
+        return int(self.draft.n_components)
+
+
+class Goal(ABC):
+    """Is met, if at all, by a map with `least` to `most` outputs."""
+
+    needs: Needs
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.least, self.most = task, 1, task.d - 1
+
+    def first_width(self, method: Method) -> float:
+        """Return the width to try first."""
+        return method.forecast()
+
+    @abstractmethod
+    def attempt(self, method: Method, k: int) -> Trial:
+        """Make a map with k outputs, and see whether it is likely to meet the goal."""
+
+    @abstractmethod
+    def prove(self, method: Method, trial: Trial) -> Reduction | None:
+        """Finish a map that has passed its trial, and check it; None if that fails."""
+
+
+def width_for(k: int, error: float, aim: float, method: Method) -> float:
+    """Return the width that should err by `aim`, if k outputs err by `error`."""
+    # Random columns err as the root of their number, and a fitted matrix gains faster.
+    factor = min(max(error / aim, 0.5), 3) ** (1 if method.is_fitted else 2)
+    return k * (max(factor, _LEAST_STEP) if error > aim else factor)
+
+
+def pairs_of_some_rows(method: Method, draft: Any) -> tuple[Tally, float]:
+    """Check some rows against all; also return how many pairs each checked one stands for."""
+    task = method.task
+    sides = Sides(task.source, method.images(draft, task.source))
+    tally = Check(sides, task.eps).rows(np.sort(task.distinct[:_ROWS_FOR_A_FORECAST]))
+    return tally, task.n * (task.n - 1) / 2 / tally.n_pairs
+
+
+def pairs_to_pull_in(task: Task, k: int) -> float:
+    """Return how many pairs outside eps a repair can take on, for a map with k outputs."""
+    width = min(task.n_columns, task.n)
+    for_each = (TUNED.check_for_one_each / (task.n**2 / 2 * width)) ** 1.5
+    # Turning the output changes no distance, so some coefficients are not free.
+    count = float(np.clip(for_each, *TUNED.pairs_for_each)) * k * max(width - k / 2, 1)
+    return min(count, task.memory.listed / 4)

@@ -1,0 +1,53 @@
+"""Share the memory of a fit among its rows, its pairs and its matrix."""
+
+import math
+
+from isometry._distances import RowBudget, RowSource
+from isometry.projection._fitting.tuning import TUNED
+
+# A descent holds up to two dozen copies of each coefficient, and a fit three of the matrix.
+_COEFFICIENT_BYTES, _ENTRY_BYTES = 96, 12
+# The pairs of a sampled row, and its copies while a batch is prepared or evaluated.
+_PAIR_BYTES, _BATCH_COPIES, _BATCH_PAIR_BYTES = 500, 4, 4000
+_GRAM_COPIES = 16
+_USUAL_WIDTH = 256
+
+
+class FitMemory:
+    """The limits of a fit to `source`. They leave a third of a budget for the check.
+
+    Attributes
+    ----------
+    for_rows : int or None
+        The bytes of rows to keep in memory; more go to a temporary file. None sets no limit.
+    for_matrix : int
+        The bytes for a fitted matrix and its descent, or for a decomposition.
+    batch_rows : int
+        The most rows to work on at once.
+    listed : int
+        The most pairs that a check lists.
+    gram_rows, sample_rows : int
+        The most rows for a Gram matrix, and in the sample.
+    """
+
+    def __init__(self, source: RowSource) -> None:
+        memory, d = source.memory, source.shape[1]
+        self.listed = RowBudget.of(memory, source.row_bytes).listed
+        self.for_rows = None if memory is None else memory // 5
+        self.for_matrix = TUNED.matrix_memory if memory is None else memory // 3
+        self.batch_rows, self.gram_rows = TUNED.most_rows, TUNED.most_gram_rows
+        most = min(TUNED.most_rows, int(TUNED.most_values / (1 + source.row_values)))
+        if memory is not None:
+            in_memory = memory // 5 // source.row_bytes
+            self.batch_rows = memory // 3 // (_BATCH_COPIES * source.row_bytes + _BATCH_PAIR_BYTES)
+            self.gram_rows = min(self.gram_rows, in_memory, math.isqrt(memory // 4 // _GRAM_COPIES))
+            most = min(most, memory // 5 // _PAIR_BYTES, in_memory if source.is_sparse else most)
+        if not source.is_sparse and self.widest(d, d) < min(d, _USUAL_WIDTH) and self.gram_rows < d:
+            # A coefficient for each column would not fit, so there is one for each sampled row.
+            most = self.gram_rows
+        self.batch_rows, self.sample_rows = max(self.batch_rows, 4), max(most, 4)
+
+    def widest(self, n_coordinates: int, n_columns: int) -> int:
+        """Return the most outputs of a matrix over `n_columns`, fitted in `n_coordinates`."""
+        each = max(_COEFFICIENT_BYTES * n_coordinates, _ENTRY_BYTES * n_columns, 1)
+        return self.for_matrix // each

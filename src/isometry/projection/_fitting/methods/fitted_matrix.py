@@ -1,0 +1,212 @@
+"""Start from principal and random columns, and move the matrix so as to pull in its worst pairs."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from isometry._common.arrays import Array
+from isometry._distances import ArraySource, RowSource
+from isometry.linalg._internal import orthonormalised
+from isometry.maps import Map
+from isometry.projection._fitting.close_pairs import close_pairs
+from isometry.projection._fitting.coordinates import (
+    Coordinates,
+    GramCoordinates,
+    cheapest_coordinates,
+)
+from isometry.projection._fitting.descent import Metric, descend
+from isometry.projection._fitting.directions import Directions
+from isometry.projection._fitting.methods._method import Mended, Method, Needs
+from isometry.projection._fitting.pairs import PairList
+from isometry.projection._fitting.task import Task
+from isometry.projection._fitting.tuning import TUNED, Effort, Schedule
+from isometry.projection._fitting.worklist import Worklist
+from isometry.projection._reducer import FittedReducer, Head, Reducer
+
+_FEWEST_DIFFERENCES, _MOST_DIFFERENCES = 500, 8000
+# If there is no memory for this many outputs, a forecast is not worth making.
+_NARROW = 64
+_NO_MEMORY = "a fitted matrix would take too much memory"
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The map ``Z @ coefficients``.
+
+    A seeded `tail` in its last columns also reaches what the coordinates do not. The coefficients
+    include its part, which is `of_tail`.
+    """
+
+    coefficients: Array
+    tail: Map | None = None
+    of_tail: Array | None = None
+
+    @property
+    def n_components(self) -> int:
+        """The number of outputs."""
+        return int(self.coefficients.shape[1])
+
+
+class FittedMatrix(Method):
+    """Its directions are those of the pairs' unit differences, and not of the rows.
+
+    Every pair then counts alike, so that no outlier or far cluster hides what matters.
+    """
+
+    name, can_mend, is_fitted = "fitted matrix", True, True
+
+    def __init__(self, coordinates: Coordinates, needs: Needs) -> None:
+        task, held = coordinates.task, needs.held
+        super().__init__(task, needs, 1, task.memory.widest(coordinates.width, task.n_columns))
+        self._coordinates = coordinates
+        if held is not None and held.join_later:
+            self._all_pairs = list(close_pairs(coordinates, task.distinct))
+            self._work = Worklist(coordinates, (p.without(held.rows) for p in self._all_pairs))
+        else:
+            rows = task.distinct if held is None else held.others
+            self._work = Worklist(coordinates, close_pairs(coordinates, rows))
+        self._last_work = self._work
+
+    @classmethod
+    def of(cls, task: Task, needs: Needs, most: int) -> Self | str:
+        if not task.request.allows_fitting or not task.n_columns:
+            return ""
+        if needs.coverage and needs.held is None:
+            task.is_short_of_memory = not task.is_whole
+            return "too few rows to hold any out" if task.is_whole else _NO_MEMORY
+        method = cls._prepared(task, needs, most)
+        task.is_short_of_memory = method == _NO_MEMORY
+        return method
+
+    @classmethod
+    def _prepared(cls, task: Task, needs: Needs, most: int) -> Self | str:
+        least = needs.width or min(most, _NARROW)
+        if task.memory.widest(1, task.n_columns) < least:
+            return _NO_MEMORY
+        coordinates = cheapest_coordinates(task)
+        if task.memory.widest(coordinates.width, task.n_columns) < least:
+            return _NO_MEMORY
+        if not len((method := cls(coordinates, needs))._work):
+            return ""
+        method._find_directions()
+        return _NO_MEMORY if min(needs.width or method.forecast(), most) > method.most else method
+
+    def forecast(self) -> int:
+        return self._directions.width_for(self.needs.eps, self.needs.n_pairs)
+
+    def draft(self, k: int, earlier: Draft | None = None) -> Draft:
+        start = self._start(k) if earlier is None else self._resized(earlier, k)
+        return self._evened(start, self._work, self.needs.effort)
+
+    def principal_draft(self, k: int) -> Draft | None:
+        """Return k leading directions alone, which stretch no pair; None if there are fewer."""
+        vectors = self._directions.vectors
+        return Draft(vectors[:, :k]) if k <= vectors.shape[1] else None
+
+    def with_held_out_rows(self, draft: Draft) -> Draft:
+        if self.needs.held is None or not self.needs.held.join_later:
+            return draft
+        work = Worklist(self._coordinates, self._all_pairs)
+        return self._evened(draft, work, TUNED.for_held_out_rows)
+
+    def hard_pairs(self, level: float) -> PairList:
+        return self._last_work.beyond(level)
+
+    def mended(
+        self,
+        draft: Draft,
+        pairs: PairList,
+        checked: Reducer | None,
+        threshold: float,
+        eps: float,
+        schedule: Schedule,
+    ) -> Mended | None:
+        if not len(pairs.first):
+            return None
+        real = None if checked is None else (draft.coefficients, checked.apply)
+        work = Worklist.of(self._coordinates, pairs, real)
+        draft, loss = self._descended(draft, work, threshold, (threshold + eps) / 2, schedule.steps)
+        return Mended(draft, work.beyond(0.9 * schedule.watch * eps), loss, work.worst)
+
+    def reducer(self, draft: Draft) -> FittedReducer:
+        change = draft.coefficients.copy()
+        if draft.of_tail is not None:
+            change[:, -draft.of_tail.shape[1] :] -= draft.of_tail
+        matrix = np.ascontiguousarray(self._coordinates.matrix(change), self.task.output_dtype)
+        return FittedReducer(self.task.d, Head(matrix, self._coordinates.columns), draft.tail)
+
+    def rough_images(self, draft: Draft, rows: RowSource) -> RowSource | None:
+        if rows is self.task.sample and isinstance(self._coordinates, GramCoordinates):
+            return ArraySource(self._coordinates.images(draft.coefficients), "Y")
+        return None
+
+    def _find_directions(self) -> None:
+        task, width = self.task, self._coordinates.width
+        row_bytes = 2 * task.sample.row_bytes if self._is_sparse else 4 * width
+        fitting = max(256, task.memory.for_matrix // (6 * row_bytes))
+        count = min(max(2 * len(task.distinct), _FEWEST_DIFFERENCES), _MOST_DIFFERENCES, fitting)
+        draw = partial(self._work.differences, seed=task.request.seed)
+        pilot = draw(max(count // 4, min(count, _FEWEST_DIFFERENCES)), is_pilot=True)
+        self._directions = Directions(task, partial(draw, count, is_pilot=False), pilot, self.most)
+
+    @property
+    def _is_sparse(self) -> bool:
+        return self.task.source.is_sparse and not isinstance(self._coordinates, GramCoordinates)
+
+    def _start(self, k: int) -> Draft:
+        """Return leading directions, then random columns over what they leave."""
+        task, width = self.task, self._coordinates.width
+        count = self._directions.count_for(k, self.needs.n_pairs)
+        # Columns of our own reach only what the coordinates do. A seeded tail reaches everything.
+        needs_tail = self.needs.new_rows and not width == task.d < len(task.sample)
+        if needs_tail and count < k:
+            count = min(count, int(TUNED.most_principal_share * k))
+        held_by = np.cumsum(self._directions.variances[:k])
+        if held_by[-1] >= TUNED.nearly_all_variance:
+            count = max(count, 1 + int(np.searchsorted(held_by, TUNED.nearly_all_variance)))
+        if count == k:
+            return Draft(self._directions.vectors[:, :k])
+        head, tail, of_tail = self._directions.vectors[:, :count], None, None
+        if needs_tail or k > width:
+            tail = task.tail(k - count)
+            assert tail is not None
+            of_tail = self._coordinates.like(tail).astype(head.dtype)
+            random = of_tail - head @ (head.T @ of_tail)
+        else:
+            # Every width takes the same random columns, so that errors fall steadily with it.
+            random = task.random_columns(width, k - count)
+            random = orthonormalised(random - head @ (head.T @ random))
+            random *= ((width - count) / (k - count)) ** 0.5
+        return Draft(np.hstack([head, random]), tail, of_tail)
+
+    def _resized(self, draft: Draft, k: int) -> Draft:
+        """Drop the weakest axes of the output, or add faint columns that a descent can grow."""
+        A = draft.coefficients
+        if k >= draft.n_components:
+            rng = np.random.default_rng([self.task.request.seed, k])
+            faint = 0.1 * rng.standard_normal((len(A), k - A.shape[1]), np.float32) / k**0.5
+            return replace(draft, coefficients=np.hstack([faint, A]))
+        spreads, axes = np.linalg.eigh(self._covariance(draft))
+        gain = np.sqrt(spreads.sum() / spreads[-k:].sum())
+        return Draft(A @ (gain * axes[:, -k:]).astype(A.dtype))
+
+    def _evened(self, draft: Draft, work: Worklist, effort: Effort) -> Draft:
+        self._last_work = work
+        threshold = effort.threshold * self.task.eps
+        return self._descended(draft, work, threshold, 1.3 * threshold, effort.steps)[0]
+
+    def _descended(
+        self, draft: Draft, work: Worklist, threshold: float, goal: float, steps: int
+    ) -> tuple[Draft, float]:
+        directions = self._directions
+        metric = Metric.of(directions.vectors, directions.variances, self._covariance(draft))
+        coefficients, loss = descend(
+            work, draft.coefficients, metric, threshold=threshold, goal=goal, most_steps=steps
+        )
+        return replace(draft, coefficients=coefficients), loss
+
+    def _covariance(self, draft: Draft) -> Array:
+        along = self._directions.pilot @ draft.coefficients
+        return np.asarray(along.T @ along / len(along), np.float64)

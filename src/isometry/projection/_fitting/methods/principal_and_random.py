@@ -1,0 +1,97 @@
+"""Principal directions, and a random map of what they miss."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from isometry._common.arrays import Array, Matrix, take_columns
+from isometry.projection._coverage import Coverage
+from isometry.projection._fitting.close_pairs import close_pairs
+from isometry.projection._fitting.coordinates import Coordinates
+from isometry.projection._fitting.directions import Directions
+from isometry.projection._fitting.methods._method import Method, Needs
+from isometry.projection._fitting.task import Task
+from isometry.projection._fitting.worklist import Worklist
+from isometry.projection._reducer import Head, Reducer
+
+_MOST_ROWS, _MOST_PILOT_ROWS, _PILOT_SPACING, _PILOT_PAIRS = 10_000, 1000, 8, 4000
+# Failures come in clumps, so draws begin to pass when this many are expected.
+_EXPECTED_FAILURES = 4
+
+
+class PrincipalAndRandom(Method):
+    """It serves where it was asked for, or where a fitted matrix cannot be made."""
+
+    name = "principal and random"
+
+    def __init__(self, task: Task, needs: Needs, most: int) -> None:
+        self.task, self._coordinates = task, Coordinates(task)
+        self._n_pairs = task.n * (task.scope.n_rows or task.n / 2) / _EXPECTED_FAILURES
+        count, by_law = task.request.n_principal, needs.coverage and needs.held is None
+        # The law makes no use of principal directions, so it gets only those that were asked for.
+        count = (count or 0) if by_law else count
+        self._directions = self._find(
+            task.distinct if needs.held is None else needs.held.others, count
+        )
+        least = self._directions.vectors.shape[1] if count else 0
+        if by_law:
+            least += task.tail_by_law(task.n)
+            self.law = Coverage(task.request.coverage, None, "random tail")
+        super().__init__(task, needs, max(least, 1), most)
+
+    @classmethod
+    def of(cls, task: Task, needs: Needs, most: int) -> Self | str:
+        return cls(task, needs, most)
+
+    def forecast(self) -> int:
+        return self._directions.width_for(self.task.eps, self._n_pairs)
+
+    def draft(self, k: int, earlier: Any = None) -> Reducer:
+        return self._reducer(self._directions, k)
+
+    def with_held_out_rows(self, draft: Reducer) -> Reducer:
+        count = self.task.request.n_principal
+        if not count or self.needs.held is None or len(self.needs.held.others) > _MOST_ROWS:
+            return draft
+        # Principal directions that were asked for are those of all the rows.
+        if not hasattr(self, "_of_all_rows"):
+            self._of_all_rows = self._find(self.task.distinct, count)
+        return self._reducer(self._of_all_rows, draft.n_components)
+
+    def _reducer(self, directions: Directions, k: int) -> Reducer:
+        count = directions.count_for(k, self._n_pairs)
+        basis = np.ascontiguousarray(directions.vectors[:, :count].T, self.task.output_dtype)
+        head = Head(basis, self._coordinates.columns) if count else None
+        return Reducer(self.task.d, head, self.task.tail(k - count))
+
+    def _find(self, rows: Array, count: int | None) -> Directions:
+        task, coordinates = self.task, self._coordinates
+        row_bytes = max(task.sample.row_bytes, 4)
+        fitting = max(2, task.memory.for_matrix // (4 * row_bytes))
+        n_pilot = min(
+            max(len(rows) // _PILOT_SPACING, 16), _MOST_PILOT_ROWS, task.memory.batch_rows
+        )
+        work = Worklist(coordinates, close_pairs(coordinates, rows[-n_pilot:]))
+        pilot = np.zeros((1, coordinates.width), np.float32)
+        if len(work):
+            pilot = work.differences(
+                min(_PILOT_PAIRS, fitting // 2), task.request.seed, is_pilot=False
+            )
+        # Directions look better on their own rows than they are on others.
+        if count is None and len(rows) > 4 * n_pilot:
+            rows = rows[:-n_pilot]
+        chosen = np.sort(rows[: min(_MOST_ROWS, max(fitting, 1 + (count or 0)))])
+
+        def make() -> Matrix:
+            X = task.take(chosen)
+            if coordinates.columns is not None:
+                X = take_columns(X, coordinates.columns)
+                return X if count else sparse.vstack([X, X[:1] * 0], "csr")
+            # With the origin among the rows, their common mean gets a direction.
+            return X if count else np.pad(X, ((0, 1), (0, 0)))
+
+        most = task.memory.for_matrix // (
+            4 * task.output_dtype.itemsize * max(1, coordinates.width)
+        )
+        return Directions(task, make, pilot, most, center=True, count=count)

@@ -1,0 +1,86 @@
+"""The one search: for each method in turn, the narrowest width at which a goal is met."""
+
+import math
+from itertools import count, takewhile
+
+import numpy as np
+
+from isometry._common.arrays import Array
+from isometry._common.progress import stage
+from isometry.projection._coverage import Coverage
+from isometry.projection._fitting.goals import Goal, Trial
+from isometry.projection._fitting.methods import METHODS, Method, Span
+from isometry.projection._fitting.task import Reduction, Task
+from isometry.projection._fitting.tuning import TUNED
+from isometry.projection._reducer import Reducer
+
+IDENTITY = "identity"
+METHOD_NAMES = (*(kind.name for kind in METHODS), IDENTITY)
+# After a failed proof, the next width is this much wider, and more so each time.
+_WIDENING = 0.06
+
+
+def choose(task: Task, goal: Goal) -> tuple[str, Reduction]:
+    """Return the name of a method and its map: the first that succeeds, or the span if no wider."""
+    name, best, most = IDENTITY, None, min(goal.most, Span.ceiling(task, goal.needs))
+    for kind in METHODS:
+        if best is not None and not kind.is_exact:
+            continue
+        if kind.is_exact:
+            most = goal.most if best is None else best.reducer.n_components
+        method = kind.of(task, goal.needs, most) if most >= goal.least else ""
+        if isinstance(method, str):
+            if method and best is None:
+                task.note(kind.name, None, False, method)
+        elif found := _narrowest(goal, method, most):
+            name, best = kind.name, found
+    if best is None:
+        identity = Reducer(task.d)
+        images = task.source.mapped(identity.apply)
+        certificate = task.check(images, task.eps)[1]
+        best = Reduction(identity, images, certificate, Coverage(1.0, 1.0, "identity"))
+    return name, best
+
+
+def ladder(least: int, most: int) -> Array:
+    """Return the widths that may be tried."""
+    rungs = takewhile(lambda k: k < most, (math.ceil(TUNED.rung**power) for power in count()))
+    return np.array(sorted(k for k in {*rungs, least, most} if least <= k <= most), np.int64)
+
+
+def _narrowest(goal: Goal, method: Method, most: int) -> Reduction | None:
+    widths = ladder(max(goal.least, method.least), min(most, method.most))
+    wanted = goal.first_width(method)
+    for attempt in count(1):
+        if (trial := _bisect(goal, method, widths, wanted)) is None:
+            break
+        if found := trial.reduction or goal.prove(method, trial):
+            return found
+        wanted = trial.n_components * (1 + _WIDENING * attempt)
+        widths = widths[
+            (widths > trial.n_components) & (widths >= min(wanted, widths[-1]) / TUNED.rung)
+        ]
+    return None
+
+
+def _bisect(goal: Goal, method: Method, widths: Array, wanted: float) -> Trial | None:
+    """Try the widths that the trials suggest, until none is left that seems better."""
+    best, has_failed = None, False
+    while len(widths):
+        if (
+            best is not None
+            and has_failed
+            and not widths[0] / TUNED.rung < wanted < widths[-1] * TUNED.rung
+        ):
+            wanted = math.sqrt(widths[0] * widths[-1])
+        k = int(widths[np.abs(np.log(widths / wanted)).argmin()])
+        with stage(f"Trying {k:,} columns"):
+            trial = goal.attempt(method, k)
+        wanted = trial.suggested
+        if trial.passed:
+            best, widths = trial, widths[widths < k]
+            if not len(widths) or wanted > widths[-1]:
+                break
+        else:
+            has_failed, widths = True, widths[widths > k]
+    return best
