@@ -96,3 +96,12 @@ def test_beside_features_only_a_number_that_tells_the_rows_apart_is_their_id():
     data = iso.read(save("a.csv", text=PROSE, **features, doc_id=range(10, 16)))
     assert data.ids.tolist() == list(range(10, 16))
     assert data.feature_names.tolist() == ["a", "store_id"]
+
+
+def test_passages_counts_and_rare_remarks_are_no_labels(no_warnings):
+    columns = {
+        "text": ["Hello.", "hello", "hello", *(f"On {i}." for i in range(27))],
+        "tokens": [str(i % 20) for i in range(30)],
+        "remark": ["checked", *[None] * 29],
+    }
+    assert iso.read(save("a.jsonl", id=range(30), **columns, e=ROWS * 5)).labels is None

@@ -126,3 +126,11 @@ def test_the_commands_take_patterns_and_what_a_shell_makes_of_them(cli):
     assert "overwrite the input" in cli("reduce", "s/*", "--dim", 4, "-o", names[1]).err
     assert "none that matches" in cli("reduce", "t/*.parquet").err
     assert "not a pattern" in cli("reduce", "a.npy", "-o", "s/*.parquet").err
+
+
+@pytest.mark.parametrize(("names", "ids"), [("abcd", list("abcdef")), ("aabb", None)])
+def test_the_longest_file_decides_which_column_names_the_rows(names, ids):
+    Path("1.csv").write_text("title,kind,a\n" + "".join(f"{name},x,1.5\n" for name in names))
+    Path("2.csv").write_text("kind,title,a\nx,e,1.5\ny,f,1.5\n")
+    found = iso.read("*.csv").ids
+    assert found is ids is None or found.tolist() == ids

@@ -20,6 +20,7 @@ _COMMANDS = [
     "plan",
     "reduce",
     "apply",
+    "export",
     "certify",
     "cluster",
     "angles",

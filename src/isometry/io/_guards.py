@@ -48,6 +48,11 @@ def damaged(path: Path, kind: str, cause: str) -> RefusalError:
     )
 
 
+def changed(path: Path) -> ValueError:
+    """Make the error for a file that has other rows than it had in an earlier pass."""
+    return ValueError(f"{path} changed while it was read. Try again.")
+
+
 def refuse_repeated(names: Iterable[str], kind: str) -> None:
     """Refuse to write columns of one name in a format whose readers could not tell them apart."""
     if repeated := [name for name, count in Counter(names).items() if count > 1]:

@@ -33,6 +33,15 @@ def open_shards(
         if len({shard.index_base for shard in shards}) > 1:
             shards = [open_one(file, replace(options, index_base=0)) for file in files]
         shards = [padded(shard, max(s.X.shape[1] for s in shards)) for shard in shards]
+    longest = max(shards, key=lambda shard: shard.X.shape[0])._table
+    for at, shard in enumerate(shards):
+        # The ids may have been guessed from a lack of repeats, of which a short file says little.
+        if longest and shard._table and (guess := shard._table.id_column) != longest.id_column:
+            if longest.id_column in shard._table.names:
+                shards[at] = open_one(files[at], replace(options, ids=longest.id_column))
+            elif guess in longest.names:
+                notes = tuple(note for note in shard.notes if not note.startswith("ids from"))
+                shards[at] = replace(shard, ids=None, notes=notes)
     shards = [_like(shard, shards[0]) for shard in shards]
     # Labels may have been guessed from repeats, which not every file has.
     if len({(s.labels is None, _note(s, "labels from column")) for s in shards}) > 1:
@@ -130,8 +139,9 @@ class StackedTables(SourceTable):
     """Tables one below the other. A column that one of them lacks is empty there."""
 
     def __init__(self, tables: Sequence[SourceTable]) -> None:
-        self.tables = tables
-        self.replaced, self.has_vectors = tables[0].replaced, tables[0].has_vectors
+        first, self.tables = tables[0], tables
+        vector = first.replaced[0] if first.has_vectors else None
+        super().__init__(first.replaced, vector, first.id_column)
 
     @cached_property
     def names(self) -> list[str]:

@@ -8,9 +8,10 @@ from typing import Any
 class SourceTable(ABC):
     """Every column of a table, with a row for each row of its matrix."""
 
-    # The columns that the matrix came from: one of whole vectors, or else one for each feature.
-    replaced: list[str]
-    has_vectors: bool
+    def __init__(self, features: list[str], vector: str | None, id_column: str | None) -> None:
+        # The matrix came from one column of whole vectors, or else from one for each feature.
+        self.replaced = features if vector is None else [vector]
+        self.has_vectors, self.id_column = vector is not None, id_column
 
     @property
     @abstractmethod

@@ -128,7 +128,7 @@ def check_kept(data: Dataset, path: PathLike | None) -> None:
             f"{flag} needs a table with a row for each sample: Parquet, Arrow, JSON Lines, CSV or "
             f"Excel. Leave it out for {data.X.path}."
         )
-    data._table.places(1)
+    data._table.places(1)  # This refuses names that clash.
 
 
 def check_output(path: PathLike) -> str:

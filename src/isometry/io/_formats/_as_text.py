@@ -6,13 +6,16 @@ import json
 import math
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from isometry._common.arrays import Array
+from isometry.io._guards import changed
 from isometry.io._names import in_hex
+from isometry.io._source_table import SourceTable
 from isometry.io._stored import Stored, dense_blocks
 
 
@@ -36,6 +39,19 @@ def digits(row: Array) -> list[str]:
 def rows_as_text(X: Stored) -> Iterator[list[str]]:
     """Yield the digits of each row."""
     return (digits(row) for _, block in dense_blocks(X) for row in block)
+
+
+def kept_rows(table: SourceTable, X: Stored) -> Iterator[tuple[list[Any], Iterator[str]]]:
+    """Yield each row of a table, with the text of its new cells: a vector, or the features."""
+    for row, numbers in zip_longest(table.rows(), rows_as_text(X)):
+        if row is None or numbers is None:
+            raise changed(X.path)
+        yield row, iter([vector_text(numbers)] if table.has_vectors else numbers)
+
+
+def vector_text(numbers: list[str]) -> str:
+    """Write a vector as JSON and pgvector both read it."""
+    return f"[{','.join(numbers)}]"
 
 
 def plain_text(value: Any) -> str:

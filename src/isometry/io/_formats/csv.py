@@ -10,7 +10,13 @@ from typing import Any
 
 from isometry._common.arrays import Array
 from isometry.io._dataset import Dataset
-from isometry.io._formats._as_text import create_text, digits, json_text, plain_text, rows_as_text
+from isometry.io._formats._as_text import (
+    create_text,
+    digits,
+    json_text,
+    kept_rows,
+    plain_text,
+)
 from isometry.io._guards import quoted
 from isometry.io._options import Options
 from isometry.io._source_table import SourceTable
@@ -53,8 +59,7 @@ def write_csv_kept(path: Path, table: SourceTable, X: Stored) -> None:
     places, delimiter, formula = table.places(X.shape[1]), _delimiter(path), None
     with create_text(path) as file:
         file.write(delimiter.join(_kept_cell(name, delimiter) for name, _ in places) + "\n")
-        for row, numbers in zip(table.rows(), rows_as_text(X), strict=True):
-            new = iter([f"[{','.join(numbers)}]"] if table.has_vectors else numbers)
+        for row, new in kept_rows(table, X):
             cells = [next(new) if at is None else row[at] for _, at in places]
             file.write(delimiter.join(_kept_cell(cell, delimiter) for cell in cells) + "\n")
             formula = formula or next(

@@ -15,7 +15,7 @@ import numpy as np
 from isometry._common.arrays import Array
 from isometry._common.wording import option
 from isometry.io._dataset import Dataset, without_labels
-from isometry.io._guards import quoted
+from isometry.io._guards import changed, quoted
 from isometry.io._names import column_title, labels_from_text, names_from_text, text_array
 from isometry.io._options import Options
 from isometry.io._source_table import SourceTable
@@ -207,7 +207,7 @@ class _StoredTable(Stored):
             part = X[start : start + step]
             batch = list(islice(rows, len(part)))
             if len(batch) < len(part):
-                raise ValueError(f"{self.path} changed while it was read. Try again.")
+                raise changed(self.path)
             cells: list[str] = []
             for _, row in batch:
                 cells += self.pick(row)
@@ -243,8 +243,8 @@ class _StoredTable(Stored):
 class _TextTable(SourceTable):
     def __init__(self, sheet: Sheet, table: _StoredTable, n_rows: int, roles: Roles) -> None:
         self.sheet, self.table, self.n_rows = sheet, table, n_rows
-        self.has_vectors = roles.vector is not None
-        self.replaced = [self._name(at) for at in table.numbers]
+        vector, ids = (None if at is None else self._name(at) for at in (roles.vector, roles.ids))
+        super().__init__([self._name(at) for at in roles.numbers], vector, ids)
 
     @cached_property
     def names(self) -> list[str]:

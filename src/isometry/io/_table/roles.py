@@ -123,6 +123,7 @@ def assign_roles(
         ids = next((at for at in choices + axes + saved if at not in called_labels), None)
     if options.finds_labels:
         repeating = [at for at in words if at not in distinct and at not in opaque]
+        repeating = [at for at in repeating if _may_be_classes(texts[at], bool(lengths))]
         repeating.sort(key=lambda at: len(set(texts[at])) == 1)
         labels = next((at for at in called_labels + repeating if at != ids), None)
 
@@ -267,6 +268,14 @@ def no_numbers(path: Path) -> RefusalError:
 def advise_setting_aside() -> str:
     """Say how to keep a column out of the matrix."""
     return f"give the column to {option('ids')}, {option('labels')} or {option('drop')}."
+
+
+def _may_be_classes(cells: Sequence[str], has_vectors: bool) -> bool:
+    """Rule out a rare remark and, beside vectors, their passages and counts stored as text."""
+    if 2 * sum(map(bool, cells)) < len(cells):
+        return False
+    are_counts = all(map(str.isdecimal, cells)) and 2 * len(set(cells)) > len(cells)
+    return not (has_vectors and (are_counts or _varied(cells)))
 
 
 def _varied(cells: Sequence[str]) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from isometry._common.arrays import Array
-from isometry.io._guards import RefusalError, quoted
+from isometry.io._guards import RefusalError, changed, quoted
 from isometry.io._stored import Stored
 from isometry.io._table.cells import parse_number
 
@@ -100,7 +100,7 @@ class StoredVectors(Stored):
             row[:] = self._values(place, vector)
             n_read += 1
         if n_read < n_rows:
-            raise ValueError(f"{self.path} changed while it was read. Try again.")
+            raise changed(self.path)
         return X
 
     def _values(self, place: str, vector: Any) -> Array:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from isometry._common.arrays import Array
-from isometry.io._formats._as_text import digits, json_text
+from isometry.io._formats._as_text import digits, json_text, vector_text
 from isometry.io._formats.arrow.parts import arrow_module, is_list
 from isometry.io._formats.arrow.source import BATCH_ROWS, ArrowTable
-from isometry.io._guards import refuse_repeated
+from isometry.io._guards import changed, refuse_repeated
 from isometry.io._source_table import SourceTable
 from isometry.io._stored import Stored, dense_blocks
 
@@ -58,7 +58,7 @@ def _paired(batches: Iterable[dict[str, Any]], X: Stored) -> Iterator[tuple[dict
         start, stop = 0, len(next(iter(columns.values())))
         while start < stop:
             if not len(block) and (block := next(blocks, (None, block))[1]).size == 0:
-                raise ValueError(f"{X.path} changed while it was read. Try again.")
+                raise changed(X.path)
             count = min(len(block), stop - start)
             yield (
                 {name: cells.slice(start, count) for name, cells in columns.items()},
@@ -66,7 +66,7 @@ def _paired(batches: Iterable[dict[str, Any]], X: Stored) -> Iterator[tuple[dict
             )
             start, block = start + count, block[count:]
     if len(block) or next(blocks, None) is not None:
-        raise ValueError(f"{X.path} changed while it was read. Try again.")
+        raise changed(X.path)
 
 
 def _vector_type(old: Any, number: Any, width: int) -> Any:
@@ -85,7 +85,7 @@ def _vector_type(old: Any, number: Any, width: int) -> Any:
 def _as_column(block: Array, kind: Any) -> Any:
     arrow = arrow_module()
     if block.ndim == 2 and not is_list(kind):
-        return arrow.array([f"[{','.join(digits(row))}]" for row in block], kind)
+        return arrow.array([vector_text(digits(row)) for row in block], kind)
     values = arrow.array(np.ascontiguousarray(block).ravel())
     if block.ndim == 1:
         return values

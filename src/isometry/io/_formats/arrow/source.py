@@ -16,8 +16,8 @@ class ArrowTable(SourceTable):
     def __init__(
         self, parts: Parts, features: list[str], vector: str | None, id_column: str | None
     ) -> None:
-        self.parts, self.id_column = parts, id_column
-        self.replaced, self.has_vectors = features or [str(vector)], vector is not None
+        super().__init__(features, vector, id_column)
+        self.parts = parts
 
     @property
     def names(self) -> list[str]:

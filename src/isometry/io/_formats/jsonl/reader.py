@@ -48,7 +48,7 @@ def read_jsonl(path: Path, options: Options) -> Dataset:
         first_cells=lambda at: [_as_text(fields.get(names[at])) for fields in sample],
     )
     features = [names[at] for at in roles.numbers]
-    vector = None if roles.vector is None else names[roles.vector]
+    id_column, vector = (None if at is None else names[at] for at in (roles.ids, roles.vector))
     if vector is None:
         refuse_numbers_as_text(path, names, texts, options, ())
         if not features:
@@ -92,7 +92,7 @@ def read_jsonl(path: Path, options: Options) -> Dataset:
         text_array(features) if features else None,
         None if roles.labels is None else labels_from_text([*map(_as_text, named[roles.labels])]),
         roles.notes,
-        _table=JsonTable(path, options.encoding, features, vector),
+        _table=JsonTable(path, options.encoding, features, vector, id_column),
     )
 
 

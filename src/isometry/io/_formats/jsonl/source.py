@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from isometry.io._formats.jsonl.records import DECODER, SKIMMER, fields_of, records, wrapped_at
+from isometry.io._guards import changed
 from isometry.io._source_table import SourceTable
 
 _BETWEEN = re.compile(r"[\s,:]*")
@@ -17,10 +18,15 @@ class JsonTable(SourceTable):
     """The fields of the records. Those that hold no part of the matrix stay nested."""
 
     def __init__(
-        self, path: Path, encoding: str | None, features: list[str], vector: str | None
+        self,
+        path: Path,
+        encoding: str | None,
+        features: list[str],
+        vector: str | None,
+        id_column: str | None,
     ) -> None:
+        super().__init__(features, vector, id_column)
         self.path, self.encoding = path, encoding
-        self.replaced, self.has_vectors = features or [str(vector)], vector is not None
 
     @cached_property
     def names(self) -> list[str]:
@@ -39,7 +45,7 @@ class JsonTable(SourceTable):
                 if isinstance(record.value, dict):
                     span = _find(text, 0, self.replaced[0], record.item) or span
                 if (vector := next(vectors, None)) is None:
-                    raise ValueError(f"{self.path} changed while it was read. Try again.")
+                    raise changed(self.path)
                 changes.append((span, vector))
             for (start, stop), vector in sorted(changes, reverse=True):
                 quote = '"' * (text[start] == '"' and _is_written(text[start + 1 : stop - 1]))

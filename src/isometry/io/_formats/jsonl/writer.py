@@ -6,9 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from isometry._common.arrays import Array
-from isometry.io._formats._as_text import create_text, json_text, rows_as_text
+from isometry.io._formats._as_text import (
+    create_text,
+    json_text,
+    kept_rows,
+    rows_as_text,
+    vector_text,
+)
 from isometry.io._formats.jsonl.source import JsonTable
-from isometry.io._guards import refuse_repeated
+from isometry.io._guards import changed, refuse_repeated
 from isometry.io._shards import StackedTables
 from isometry.io._source_table import SourceTable
 from isometry.io._stored import Stored
@@ -32,16 +38,15 @@ def write_jsonl_kept(path: Path, table: SourceTable, X: Stored) -> None:
     originals = [part for part in tables if isinstance(part, JsonTable) and part.has_vectors]
     with create_text(path) as file:
         if len(originals) == len(tables):
-            vectors = (f"[{','.join(numbers)}]" for numbers in rows_as_text(X))
+            vectors = map(vector_text, rows_as_text(X))
             for original in originals:
                 file.writelines(line + "\n" for line in original.lines(vectors))
             if next(vectors, None) is not None:
-                raise ValueError(f"{originals[-1].path} changed while it was read. Try again.")
+                raise changed(originals[-1].path)
             return
         places = table.places(X.shape[1])
         refuse_repeated([name for name, _ in places], "JSON Lines")
         keys = [json_text(name) + ":" for name, _ in places]
-        for row, numbers in zip(table.rows(), rows_as_text(X), strict=True):
-            new = iter([f"[{','.join(numbers)}]"] if table.has_vectors else numbers)
+        for row, new in kept_rows(table, X):
             cells = (next(new) if at is None else json_text(row[at]) for _, at in places)
             file.write("{" + ",".join(map(str.__add__, keys, cells)) + "}\n")
