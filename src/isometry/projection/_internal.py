@@ -11,6 +11,5 @@ from isometry.projection._export import INPUT as INPUT
 from isometry.projection._export import OUTPUT as OUTPUT
 from isometry.projection._export import Recipe as Recipe
 from isometry.projection._export import write_onnx as write_onnx
-from isometry.projection._fitting.room import rows_that_fit as rows_that_fit
 from isometry.projection._random import fit_to_shape as fit_to_shape
 from isometry.projection._source import Source as Source
