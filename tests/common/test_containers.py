@@ -105,7 +105,17 @@ def test_a_column_of_vectors_is_a_matrix(rng):
 
 
 @pytest.mark.parametrize("names", [range(30), range(900, 0, -30), np.linspace(400, 700, 30)])
-def test_columns_named_by_numbers_are_matched(names, rng):
+def test_columns_named_by_numbers_are_matched(names, rng, tmp_path):
     table = pd.DataFrame(rng.normal(size=(20, 30)), columns=names)
     model = iso.RandomProjection(5, random_state=0).fit(table)
     assert np.allclose(model.transform(table.iloc[:, ::-1]), model.transform(table))
+    if names[0]:
+        model.save(tmp_path / "m.iso")
+        loaded = iso.load(tmp_path / "m.iso")
+        assert np.allclose(loaded.transform(table.iloc[:, ::-1]), model.transform(table))
+
+
+@pytest.mark.parametrize("kind", ["int64", "uint64", "Int64"])
+def test_a_frame_does_not_round_its_integers_to_join_them_with_floats(kind):
+    with pytest.raises(ValueError, match="Column 'key' of X holds integers"):
+        as_matrix(FRAME.assign(key=pd.array([1, 2, 2**60 + 1], kind)))

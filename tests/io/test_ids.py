@@ -45,7 +45,7 @@ def test_ids_of_any_type_stay_distinct_and_keep_their_type(kind, cli):
     pq.write_table(pa.table({"id": TYPED[kind], "e": ROWS}), "a.parquet")
     assert len(set(iso.read("a.parquet").ids.tolist())) == 6
     assert cli("reduce", "a.parquet", "--dim", 4, "-o", "b.parquet").status == 0
-    assert len(set(pq.read_table("b.parquet")["id"].to_pylist())) == 6
+    assert pq.read_table("b.parquet")["id"].equals(pq.read_table("a.parquet")["id"])
 
 
 @pytest.mark.parametrize(
@@ -105,3 +105,13 @@ def test_passages_counts_and_rare_remarks_are_no_labels(no_warnings):
         "remark": ["checked", *[None] * 29],
     }
     assert iso.read(save("a.jsonl", id=range(30), **columns, e=ROWS * 5)).labels is None
+
+
+@pytest.mark.parametrize("name", ["a.parquet", "a.jsonl", "a.csv"])
+def test_integers_that_floats_would_round_are_refused_unless_they_are_the_ids(name):
+    times = [2**60 + i for i in range(6)]
+    save(name, a=np.arange(6) / 7, time=times)
+    with pytest.raises(ValueError, match="column 'time' holds integers as large as"):
+        iso.read(name)
+    assert list(map(int, iso.read(name, ids="time").ids)) == times
+    assert iso.read(save(name, a=[0.5, 1.5], b=[2**60, 1])).X[0, 1] == 2**60

@@ -16,7 +16,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import isometry as iso
-from isometry.io._internal import check_kept, open_dataset, with_rows, write_dataset
+from isometry.io._internal import keeping_columns, open_dataset, with_rows, write_dataset
 
 X = np.random.default_rng(0).normal(size=(4, 12)).round(3)
 Y = np.int8([[-128, 0, 127], [1, 2, 3], [4, 5, 6], [7, 8, 9]])
@@ -41,9 +41,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*empty label", "ignore:.*vector
 
 
 def keep(source, output, numbers=Y, **options):
-    data = open_dataset(source, **options)
-    check_kept(data, output)
-    write_dataset(output, with_rows(data, numbers, keep_columns=True))
+    data = keeping_columns(open_dataset(source, **options), output)
+    write_dataset(output, with_rows(data, numbers))
     return Path(output)
 
 
@@ -208,3 +207,22 @@ def test_a_table_that_has_other_rows_than_were_mapped_is_not_written(output, num
     with pytest.raises(ValueError, match="changed while it was read"):
         keep("a.jsonl", output, numbers)
     assert not Path(output).exists()
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "arrow", "jsonl", "csv"])
+@pytest.mark.parametrize("memory", [[], ["--memory", "2MB"]], ids=["loaded", "streamed"])
+def test_reduce_and_apply_keep_the_columns(suffix, memory, cli, rng):
+    rows = rng.normal(size=(400, 96)) / np.arange(1, 97)
+    ids = [f"{at:03}" for at in range(400)]
+    pq.write_table(pa.table({"text": ["a, b"] * 400, "e": list(rows), "doc_id": ids}), "a.parquet")
+    source = keep("a.parquet", f"in.{suffix}", rows)
+    flags = ["--keep-columns", *memory, "-o"]
+    assert (
+        cli("reduce", source, "--eps", 0.4, "--save-model", "m", *flags, f"b.{suffix}").status == 0
+    )
+    assert cli("apply", "m", source, *flags, "c.parquet").status == 0
+    result, table = iso.read(f"b.{suffix}"), pq.read_table("c.parquet")
+    assert np.allclose(result.X, rows @ iso.load("m").components_.T)
+    assert np.allclose(table["e"].to_pylist(), result.X)
+    assert result.ids.tolist() == table["doc_id"].to_pylist() == ids
+    assert table.column_names == ["text", "e", "doc_id"]

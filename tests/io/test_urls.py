@@ -185,6 +185,15 @@ def test_a_failed_upload_leaves_the_earlier_output_or_none(name, step, store, mo
     assert not any("partial" in name for name in store.find("/b"))
 
 
+def test_a_model_goes_to_a_store_and_holds_no_trace_of_its_source(store, web, cli):
+    np.save("a.npy", X)
+    flags = ["--dim", 4, "--save-model", "memory://b/m.iso", "-o", "memory://b/y.npy"]
+    assert cli("reduce", web.url("a.npy"), *flags).status == 0
+    assert SECRET.encode() not in store.cat("/b/m.iso")
+    iso.stream.apply(web.url("a.npy"), "memory://b/z.npy", "memory://b/m.iso")
+    assert store.cat("/b/y.npy") == store.cat("/b/z.npy")
+
+
 def test_outputs_in_a_store_are_guarded_like_local_ones(store, cli):
     iso.io.write("memory://b/a.npy", X)
     store.pipe("/b/mine.zarr/letter.txt", b"hello")

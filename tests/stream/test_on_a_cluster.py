@@ -6,6 +6,8 @@ from pathlib import Path
 import cloudpickle
 import dask.array as da
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import zarr
 from distributed import Client, LocalCluster, WorkerPlugin
@@ -14,7 +16,7 @@ from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 
 import isometry as iso
-from isometry.io._formats.npy import _RawArray
+from isometry.io._formats.npy import RawArray
 from isometry.stream import _cluster
 
 PRIVATE = {
@@ -102,6 +104,24 @@ def test_workers_hand_back_their_rows_for_any_other_format(cli, client, X):
     assert_array_equal(iso.read("Y.parquet").X, expected)
 
 
+def test_workers_read_parquet_shards_and_the_table_is_written_here(cli, client, X):
+    for at, rows in enumerate(np.split(np.arange(400), [150, 170])):
+        table = pa.table({"text": [f"On {row}." for row in rows], "e": list(X[rows])})
+        pq.write_table(table, f"part{at}.parquet", row_group_size=64)
+    flags = ["--dim", 9, "--keep-columns", "--scheduler", client.scheduler.address]
+    assert cli("reduce", "part*.parquet", *flags, *SMALL, "-o", "Y.parquet").status == 0
+    table = pq.read_table("Y.parquet").to_pydict()
+    assert table["text"] == [f"On {row}." for row in range(400)]
+    assert_allclose(table["e"], iso.RandomProjection(9, random_state=0).fit_transform(X))
+
+
+def test_zarr_for_a_url_is_not_left_to_workers_that_cannot_see_it(cli, client, X, monkeypatch):
+    monkeypatch.delattr("isometry.stream._output.create_zarr")
+    flags = ["--dim", 9, "-o", "memory://Y.zarr", "--scheduler", client.scheduler.address]
+    assert cli("reduce", "X.zarr", *flags, *SMALL).status == 0
+    assert iso.read("memory://Y.zarr").X.shape == (400, 9)
+
+
 def test_an_error_on_a_worker_names_the_row_and_writes_nothing(cli, client, X):
     zarr.open("X.zarr")[333, 4] = np.nan
     flags = ["--dim", 9, "--no-check", "-o", "Y.zarr", "--scheduler", client.scheduler.address]
@@ -154,9 +174,9 @@ def test_all_pairs_are_counted_once_though_a_worker_is_killed(cli, client, X, rn
 
 def test_this_machine_reads_only_a_few_rows_for_all_pairs(client, X, monkeypatch):
     np.save("X.npy", X)
-    read, counts = _RawArray.__getitem__, []
+    read, counts = RawArray.__getitem__, []
     monkeypatch.setattr(
-        _RawArray, "__getitem__", lambda *where: counts.append(len(rows := read(*where))) or rows
+        RawArray, "__getitem__", lambda *where: counts.append(len(rows := read(*where))) or rows
     )
     address = client.scheduler.address
     found = iso.stream.certify("X.npy", "X.zarr", max_pairs="all", memory="2MB", scheduler=address)
@@ -173,7 +193,7 @@ def test_a_cluster_that_cannot_work_is_refused(cli, X, monkeypatch):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         assert "No Dask scheduler answers" in cli(*job, address).err
         iso.io.write("X.csv", X[:9])
-        assert "needs Zarr" in cli("reduce", "X.csv", *job[2:], address).err
+        assert "needs Parquet" in cli("reduce", "X.csv", *job[2:], address).err
     monkeypatch.setattr(_cluster, "CONNECT_SECONDS", 30)
     with LocalCluster(n_workers=0, **PRIVATE) as cluster:
         assert "no workers" in cli(*job, cluster.scheduler_address).err

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
+from isometry._common.containers import inexact_integers as inexact_integers
 from isometry._common.containers import joined_vectors, unwrapped
 
 Array: TypeAlias = NDArray[Any]
@@ -143,14 +144,6 @@ def _summable(X: Matrix, name: str = "X") -> Matrix:
     if (largest := np.abs(floats.data).max()) >= LARGEST_EXACT_INTEGER:
         raise inexact_integers(name, largest)
     return floats
-
-
-def inexact_integers(name: str, value: float) -> ValueError:
-    """Return the error for integers that float64 would round."""
-    return ValueError(
-        f"{name} holds integers as large as {value:.3g}, but arithmetic on floats is exact only up "
-        "to 2**53. Subtract a common offset, or leave out that column if it is a key or a time."
-    )
 
 
 def as_numbers(values: Any, name: str) -> Array:

@@ -17,6 +17,7 @@ from isometry._common.paths.upload import upload
 
 # A write fails so, and the system does not say to which file.
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_DRAFTS, _OUTBOX = "draft", "isometry-upload"
 
 
 def check_writable(path: PathLike) -> None:
@@ -63,7 +64,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
     draft = None
     try:
         with scratch_folder(parent) as scratch:
-            draft = scratch / path.name
+            draft = scratch / (_OUTBOX if is_remote(path) else _DRAFTS) / path.name
+            draft.parent.mkdir()
             yield draft
             if path.is_dir() and not draft.is_dir():
                 raise IsADirectoryError(
@@ -80,6 +82,11 @@ def replacing(path: PathLike) -> Iterator[Path]:
             raise
         where = f" in {parent}, where it is written first" if is_remote(path) else ""
         raise OSError(error.errno, os.strerror(error.errno) + where, str(path)) from error
+
+
+def is_uploaded(path: Path) -> bool:
+    """Tell a URL, or the draft of one, which lies where no other machine can see it."""
+    return is_remote(path) or _OUTBOX in path.parts
 
 
 def _is_about(error: OSError, draft: Path | None) -> bool:

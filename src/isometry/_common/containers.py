@@ -1,5 +1,6 @@
 """Take the numbers out of data frames, tensors and AnnData, without importing their libraries."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ def unwrapped(values: Any, name: str) -> Any:
     if hasattr(values, "detach") and hasattr(values, "device"):
         return _from_tensor(values.detach(), name)
     if hasattr(values, "iloc") and values.ndim == 2:
-        return _from_frame(values)
+        return _from_frame(values, name)
     if type(values).__module__.partition(".")[0] == "anndata":
         return _from_anndata(values, name)
     return values
@@ -25,6 +26,13 @@ def column_labels(values: Any) -> tuple[Any, ...] | None:
         return tuple(values.var_names)
     labels = values.columns if hasattr(values, "iloc") and values.ndim == 2 else ()
     return None if all(isinstance(label, str) for label in labels) else tuple(labels)
+
+
+def are_numbered(labels: Sequence[Any]) -> bool:
+    """Tell the numbers that pandas and AnnData give to columns without names, from any on."""
+    texts = list(map(str, labels))
+    first = int(texts[0]) if texts and texts[0].isdecimal() else 0
+    return all(text == str(at) for at, text in enumerate(texts, first))
 
 
 def joined_vectors(cells: Any, name: str) -> Any:
@@ -65,13 +73,17 @@ def _from_tensor(tensor: Any, name: str) -> Any:
     return sparse.coo_array((entries.values().numpy(), places), shape=tuple(tensor.shape))
 
 
-def _from_frame(frame: Any) -> Any:
+def _from_frame(frame: Any, name: str) -> Any:
     """Join the columns in the narrowest type that holds them all; pandas would use objects."""
     kinds = set(frame.dtypes)
     plain = [getattr(kind, "subtype", getattr(kind, "numpy_dtype", kind)) for kind in kinds]
     if not plain or not all(isinstance(kind, np.dtype) and kind.kind in "biufc" for kind in plain):
         return frame
     dtype = np.result_type(*plain)
+    if dtype.kind in "fc" and any(kind.kind in "iu" for kind in plain):
+        for at in (at for at, kind in enumerate(frame.dtypes) if kind.kind in "iu"):
+            column = frame.iloc[:, at].dropna().to_numpy()
+            check_exact(column, f"Column {frame.columns[at]!r} of {name}")
     if any(map(_is_sparse, kinds)):
         return _sparse_columns(frame, np.dtype(np.float32) if dtype == np.float16 else dtype)
     if all(isinstance(kind, np.dtype) for kind in kinds) or not frame.isna().any(axis=None):
@@ -104,3 +116,19 @@ def _sparse_columns(frame: Any, dtype: np.dtype[Any]) -> Any:
     data = np.concatenate(values)
     data = data.astype(dtype) if dtype.kind in "fc" else data
     return sparse.csc_array((data, np.concatenate(rows), starts), shape=frame.shape)
+
+
+def check_exact(values: Any, name: str) -> None:
+    """Refuse integers that are about to be rounded to float64."""
+    if values.dtype.kind in "iu" and values.dtype.itemsize == 8:
+        for value in values[(values > 2**53) | (values < -(2**53))].tolist():
+            if float(value) != value:
+                raise inexact_integers(name, value)
+
+
+def inexact_integers(name: str, value: float) -> ValueError:
+    """Return the error for integers that float64 would round."""
+    return ValueError(
+        f"{name} holds integers as large as {value:.3g}, but arithmetic on floats is exact only up "
+        "to 2**53. Subtract a common offset, or leave out that column if it is a key or a time."
+    )

@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.utils.validation import validate_data
 
 from isometry._common.arrays import Matrix, as_matrix, check_finite
-from isometry._common.containers import column_labels
+from isometry._common.containers import are_numbered, column_labels
 
 
 def estimator_rows(
@@ -53,9 +53,7 @@ def _in_order(rows: Matrix, labels: tuple[Any, ...] | None, fitted: tuple[Any, .
     places = {label: at for at, label in enumerate(labels)}
     if len(places) == len(labels) and places.keys() == set(fitted):
         return rows[:, [places[label] for label in fitted]]
-    # pandas and AnnData number the columns that were given no names.
-    numbers = list(map(str, range(len(fitted))))
-    if numbers not in (list(map(str, labels)), list(map(str, fitted))):
+    if not (are_numbered(labels) or are_numbered(fitted)):
         warnings.warn(
             "The columns of X have other names than those that were fitted, and are taken in the "
             "order in which they stand. Rename them, or pass an array.",

@@ -22,6 +22,10 @@ Output = Annotated[
     WRITES,
     typer.Option("-o", "--output", help="Write the result here; the extension picks the format."),
 ]
+KeepColumns = Annotated[
+    bool,
+    typer.Option("--keep-columns", help="Write the whole table, with only its vectors replaced."),
+]
 Seed = Annotated[
     int, typer.Option(help="The same seed gives the same result, apart from rounding.")
 ]

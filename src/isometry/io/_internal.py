@@ -17,9 +17,8 @@ from isometry.io._stored import Stored as Stored
 from isometry.io._stored import numbered as numbered
 from isometry.io._stored import regrouped as regrouped
 from isometry.io._stored import some_columns as some_columns
-from isometry.io._stored import stacked as stacked
 from isometry.io._table_output import write_table as write_table
-from isometry.io._write import check_kept as check_kept
 from isometry.io._write import check_output as check_output
+from isometry.io._write import keeping_columns as keeping_columns
 from isometry.io._write import with_rows as with_rows
 from isometry.io._write import write_dataset as write_dataset

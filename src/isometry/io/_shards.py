@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isometry._common.arrays import Array, Matrix
+from isometry._common.arrays import Array, Matrix, stacked
+from isometry._common.containers import check_exact
 from isometry._common.wording import option
 from isometry.io._dataset import Dataset, without_labels
 from isometry.io._guards import listing, quoted
@@ -17,7 +18,7 @@ from isometry.io._names import joined_names
 from isometry.io._options import Options
 from isometry.io._source_table import SourceTable
 from isometry.io._sparse import padded
-from isometry.io._stored import InMemory, Seekable, Stored, some_columns, stacked
+from isometry.io._stored import InMemory, Seekable, Stored, some_columns
 
 
 def open_shards(
@@ -118,6 +119,8 @@ class _Stacked(Stored):
         return self._stack(map(self._alike, pieces), len(rows))
 
     def _alike(self, block: Matrix) -> Matrix:
+        if block.dtype != self.dtype:
+            check_exact(block.data if sparse.issparse(block) else block, str(self.path))
         block = block.astype(self.dtype, copy=False)
         return sparse.csr_array(block) if self.is_sparse else block
 

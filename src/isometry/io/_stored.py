@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from isometry._common.arrays import BLOCK_BYTES, Array, Matrix, dense, row_blocks
+from isometry._common.arrays import BLOCK_BYTES, Array, Matrix, dense, row_blocks, stacked
 from isometry._common.paths import is_remote
 from isometry.io._guards import parsing, require_room
 
@@ -218,15 +218,6 @@ def picked(blocks: Iterable[Matrix], rows: Array) -> Iterator[Matrix]:
 def sparse_row_bytes(X: Stored, n_nonzero: int) -> int:
     """Return the average memory of a CSR row."""
     return 8 + n_nonzero * (8 + X.dtype.itemsize) // max(1, X.shape[0])
-
-
-def stacked(blocks: Sequence[Matrix]) -> Matrix:
-    """Join blocks of rows, dense or sparse."""
-    if len(blocks) == 1:
-        return blocks[0]
-    if sparse.issparse(blocks[0]):
-        return sparse.csr_array(sparse.vstack(blocks, format="csr"))
-    return np.concatenate(blocks)
 
 
 def regrouped(blocks: Iterable[tuple[slice, Matrix]], size: int) -> Iterator[tuple[slice, Matrix]]:

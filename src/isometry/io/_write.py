@@ -39,7 +39,7 @@ _PART_BYTES = 2**24
 
 
 class _Kept(Dataset):
-    """A matrix that is to be written into the table that another one came from."""
+    """A dataset that is written with all columns of its table, and not only ids and labels."""
 
 
 def write(
@@ -105,19 +105,14 @@ def write_dataset(path: PathLike, data: Dataset, shape: tuple[int, ...] | None =
             )
 
 
-def with_rows(data: Dataset, Y: Matrix | Stored, *, keep_columns: bool = False) -> Dataset:
-    """Return what to write for new rows `Y` in place of those of open `data`.
-
-    They go with its ids and labels, or with `keep_columns` into its whole table.
-    """
+def with_rows(data: Dataset, Y: Matrix | Stored) -> Dataset:
+    """Return what to write for new rows `Y` in place of those of open `data`."""
     rows = Y if isinstance(Y, Stored) else InMemory(Y, data.X.path)
-    return (_Kept if keep_columns else Dataset)(
-        rows, data.ids, None, data.labels, _table=data._table
-    )
+    return type(data)(rows, data.ids, None, data.labels, _table=data._table)
 
 
-def check_kept(data: Dataset, path: PathLike | None) -> None:
-    """Refuse, before any work, to keep the columns of what has none, or in a file that has none."""
+def keeping_columns(data: Dataset, path: PathLike | None) -> Dataset:
+    """Mark open `data` so that its whole table goes with new rows, or say why `path` cannot."""
     flag = option("keep_columns", True)
     if path is None or check_output(path) not in TABLE_KINDS:
         raise ValueError(
@@ -129,6 +124,7 @@ def check_kept(data: Dataset, path: PathLike | None) -> None:
             f"Excel. Leave it out for {data.X.path}."
         )
     data._table.places(1)  # This refuses names that clash.
+    return _Kept(**vars(data))
 
 
 def check_output(path: PathLike) -> str:

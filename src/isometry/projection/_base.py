@@ -72,7 +72,7 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
             if self._fitted_rows is not None:
                 self._fitted_rows.warn_of_others(None)
             return transform_lazily(self._reducer, X)
-        if self._source.columns is not None and hasattr(X, "columns"):
+        if self._source.columns is not None and (hasattr(X, "columns") or hasattr(X, "var_names")):
             X = as_matrix(self._source.select(X), to_float=False, finite=False, tidy=False)
         rows = estimator_rows(self, X, reset=False, to_float=False, finite=False, tidy=False)
         output = self._reducer.apply(rows)
@@ -148,10 +148,12 @@ def transform_source(model: Projection, rows: RowSource) -> Sides:
 def source_of(model: Projection) -> Source:
     """Return what `model` knows of the file, or the DataFrame, that it was fitted on."""
     names = getattr(model, "feature_names_in_", None)
-    return model._source if names is None else replace(model._source, columns=tuple(names))
+    known = model._source.labelled(getattr(model, "_column_labels", ()))
+    return known if names is None else replace(known, columns=tuple(names))
 
 
 def remember_source(model: Projection, source: Source) -> None:
     """Tell a newly fitted `model` of its file, in place of anything from an earlier fit."""
     model.__dict__.pop("feature_names_in_", None)
+    model.__dict__.pop("_column_labels", None)
     model._source = source

@@ -14,6 +14,7 @@ from isometry._common.atomic import PathLike
 from isometry._common.memory import require_memory
 from isometry._common.npy import read_member
 from isometry._common.parameters import check_choice, check_fraction, check_integer
+from isometry._common.paths import as_path
 from isometry._common.seeds import MAX_SEED
 from isometry.distortion import Certificate
 from isometry.maps import Map
@@ -66,7 +67,7 @@ def load(path: PathLike) -> RandomProjection | CertifiedProjection:
     RandomProjection or CertifiedProjection
         Fitted, with its seed as `random_state`.
     """
-    with open(path, "rb") as file:
+    with open(path := as_path(path), "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 expanded = sum(member.file_size for member in archive.infolist())

@@ -39,7 +39,7 @@ def save_model(model: Any, path: PathLike) -> None:
         if tail is None
         else {"kind": tail.kind, "n_components": tail.shape[0], **tail.parameters},
         "feature_names": None if names is None else list(names),
-        **model._source.as_header(),
+        **model._source.labelled(getattr(model, "_column_labels", ())).as_header(),
         "plan": None if plan is None else asdict(plan),
         "certificate": None if certificate is None else asdict(certificate),
         "coverage": None if coverage is None else asdict(coverage),

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import _safe_indexing
 
 from isometry._common.arrays import Array
+from isometry._common.containers import are_numbered
 from isometry._common.parameters import check_integer
 
 _MOST_NAMED = 5
@@ -59,14 +60,22 @@ class Source:
         return np.array([place_of[name] for name in self.columns])
 
     def select(self, frame: Any) -> Any:
-        """Return the known columns of a DataFrame, in their order."""
-        names = [str(name) for name in frame.columns]
-        # pandas numbers the columns of a frame that was made without names.
-        has_names = any(isinstance(name, str) for name in frame.columns)
-        if not (has_names or set(self.columns or ()) <= set(names)):
+        """Return the known columns of a DataFrame or an AnnData, in their order."""
+        is_cells = hasattr(frame, "var_names")
+        labels = frame.var_names if is_cells else frame.columns
+        names = [str(name) for name in labels]
+        is_text = not is_cells and any(isinstance(name, str) for name in labels)
+        known = set(self.columns or ())
+        is_unnamed = are_numbered(names) or (not is_cells and known.isdisjoint(names))
+        if is_unnamed and not (is_text or known <= set(names)):
             return frame
-        places = self.places(names, "X", "the model")
-        return frame if places is None else _safe_indexing(frame, places, axis=1)
+        if (places := self.places(names, "X", "the model")) is None:
+            return frame
+        return frame[:, places] if is_cells else _safe_indexing(frame, places, axis=1)
+
+    def labelled(self, labels: Sequence[Any]) -> Self:
+        """Return this with the names of a fitted frame that scikit-learn does not keep."""
+        return self if are_numbered(labels) else replace(self, columns=tuple(map(str, labels)))
 
     def as_header(self) -> dict[str, Any]:
         """Return the entries of a saved model's header."""

@@ -1,14 +1,14 @@
 """Project a file of new rows with a fitted model."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 from isometry._common.atomic import PathLike, check_outputs
+from isometry._common.paths import Paths, as_path
 from isometry._common.progress import Callback, reporting_to
 from isometry._common.seeds import RandomSource, as_generator
 from isometry.distortion._internal import MaxPairs
-from isometry.io._internal import check_output
+from isometry.io._internal import check_output, keeping_columns
 from isometry.projection import CertifiedProjection, RandomProjection, load
 from isometry.projection._internal import reducer_of, source_of
 from isometry.stream._job import Job, asked_check
@@ -19,10 +19,11 @@ from isometry.stream._resources import Resources
 
 
 def apply(
-    source: PathLike,
+    source: Paths,
     output: PathLike | None,
     model: CertifiedProjection | RandomProjection | PathLike,
     *,
+    keep_columns: bool = False,
     check: bool = False,
     eps: float | None = None,
     max_pairs: MaxPairs = "auto",
@@ -40,7 +41,7 @@ def apply(
 
     Parameters
     ----------
-    source, output
+    source, output, keep_columns
         As for `reduce`.
     model : CertifiedProjection, RandomProjection or path-like
         A fitted model, or the file of one.
@@ -66,8 +67,10 @@ def apply(
     asked = asked_check(_promised_eps(fitted) if eps is None else eps, max_pairs)
     with reporting_to(progress):
         data = matched(open_like(source, known, options), known, width, "the model")
+        if keep_columns:
+            data = keeping_columns(data, output)
         job = Job(data, resources.sources(data)[0], as_generator(rng))
-        path = None if output is None else Path(output)
+        path = None if output is None else as_path(output)
         return job.project(fitted, path, asked if check or eps is not None else None)
 
 

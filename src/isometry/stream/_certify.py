@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from isometry._common.atomic import PathLike
+from isometry._common.paths import Paths
 from isometry._common.progress import Callback, reporting_to
 from isometry._common.seeds import RandomSource, as_generator
 from isometry.distortion import Certificate
@@ -16,8 +16,8 @@ from isometry.stream._resources import Resources
 
 
 def certify(
-    before: PathLike,
-    after: PathLike,
+    before: Paths,
+    after: Paths,
     *,
     eps: float | None = None,
     max_pairs: MaxPairs = "auto",
@@ -41,7 +41,7 @@ def certify(
     rng : int, Generator, RandomState or None
         Draws the sample.
     memory, scheduler, progress
-        As for `reduce`. On a cluster both files must be Zarr, HDF5 or .npy.
+        As for `reduce`. On a cluster both files must be ones that it can read.
     **options
         Those of `isometry.read`, for `before`.
 
@@ -65,8 +65,8 @@ def certify(
 
 
 def compare(
-    before: PathLike,
-    after: PathLike,
+    before: Paths,
+    after: Paths,
     *,
     eps: float | None,
     max_pairs: MaxPairs,

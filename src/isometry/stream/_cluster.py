@@ -29,8 +29,9 @@ class Cluster:
         for X in matrices:
             if not isinstance(X, Seekable) or isinstance(X, InMemory):
                 raise ValueError(
-                    f"Workers cannot read their own rows of {X.path}. A cluster needs Zarr, HDF5 "
-                    "or .npy, with any ids and labels stored apart from the numbers."
+                    f"Workers cannot read their own rows of {X.path}. A cluster needs Parquet, "
+                    "Arrow, Zarr, HDF5 or .npy, with any ids and labels stored apart from the "
+                    "numbers."
                 )
         self._paths = [X.path.absolute() for X in matrices]
         with self._connected() as client:

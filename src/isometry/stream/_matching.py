@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from isometry._common.arrays import Array
-from isometry._common.atomic import PathLike
+from isometry._common.paths import Paths, as_input
 from isometry._common.progress import stage
 from isometry._common.wording import option
 from isometry.io import Dataset, read
@@ -32,7 +32,7 @@ def source_of_data(data: Dataset) -> Source:
     return Source(names, data.picture_shape, data.index_base)
 
 
-def open_file(path: PathLike, options: dict[str, Any]) -> Dataset:
+def open_file(path: Paths, options: dict[str, Any]) -> Dataset:
     """Open a file with the options of `isometry.read`, apart from allowing missing values."""
     if unknown := options.keys() - _OPTIONS:
         raise TypeError(
@@ -42,10 +42,10 @@ def open_file(path: PathLike, options: dict[str, Any]) -> Dataset:
         return open_dataset(path, **options)
 
 
-def open_like(path: PathLike, known: Source, options: dict[str, Any]) -> Dataset:
+def open_like(path: Paths, known: Source, options: dict[str, Any]) -> Dataset:
     """Open a file. Sparse text need not use its first column, so that is not guessed again."""
     is_guessed = options.get("index_base") is None
-    if is_guessed and known.index_base is not None and find_format(Path(path)) is SVMLIGHT:
+    if is_guessed and known.index_base is not None and find_format(as_input(path)) is SVMLIGHT:
         options = {**options, "index_base": known.index_base}
     return open_file(path, options)
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from isometry._common.arrays import Matrix, dense, row_blocks
-from isometry._common.atomic import replacing
+from isometry._common.atomic import is_uploaded, replacing
 from isometry._common.progress import Advance, stage
 from isometry._distances import ArraySource, Blocks, RowSource
 from isometry.distortion._internal import Write
 from isometry.io import Dataset
-from isometry.io._internal import Stored, check_output, create_zarr, write_dataset
+from isometry.io._internal import Stored, check_output, create_zarr, with_rows, write_dataset
 from isometry.stream._cluster import check_visible
 
 
@@ -28,7 +28,7 @@ class Output:
     def writer(self, images: RowSource) -> Iterator[Write]:
         """Give the function that writes the blocks of a band, if the pass can do so by itself."""
         self._written = None
-        if self._path is None or (images.n_workers and check_output(self._path) != "zarr"):
+        if self._path is None or self._is_fetched(images):
             yield partial(deque, maxlen=0)
             return
         if images.n_workers:
@@ -45,7 +45,7 @@ class Output:
         with stage(
             "Writing" if isinstance(images, ArraySource) else "Projecting", len(images)
         ) as advance:
-            if images.n_workers and self._path and check_output(self._path) != "zarr":
+            if self._is_fetched(images):
                 self._write(images, _fetched(images, advance))
                 return
             with self.writer(images) as write:
@@ -57,8 +57,13 @@ class Output:
         write_dataset(self._path, self._dataset(images, blocks))
 
     def _dataset(self, images: RowSource, blocks: Blocks) -> Dataset:
-        data = self._data
-        return Dataset(_Images(images, blocks, data.X.path), data.ids, None, data.labels)
+        return with_rows(self._data, _Images(images, blocks, self._data.X.path))
+
+    def _is_fetched(self, images: RowSource) -> bool:
+        """Tell whether workers must hand their rows back: they can write only Zarr, on a mount."""
+        if self._path is None or not images.n_workers:
+            return False
+        return check_output(self._path) != "zarr" or is_uploaded(self._path)
 
     @contextmanager
     def _shared_zarr(self, path: Path, images: RowSource) -> Iterator[Write]:

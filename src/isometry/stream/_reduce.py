@@ -4,11 +4,12 @@ from contextlib import ExitStack
 from typing import Any
 
 from isometry._common.atomic import PathLike, check_outputs, replacing
+from isometry._common.paths import Paths
 from isometry._common.progress import Callback, reporting_to
 from isometry._common.seeds import as_generator
 from isometry._common.wording import option
 from isometry.distortion._internal import MaxPairs
-from isometry.io._internal import check_output
+from isometry.io._internal import check_output, keeping_columns
 from isometry.projection import CertifiedProjection, RandomProjection
 from isometry.projection._internal import fit_to_shape, remember_source
 from isometry.stream._job import Asked, Job, asked_check
@@ -19,11 +20,12 @@ from isometry.stream._resources import Resources
 
 
 def reduce(
-    source: PathLike,
+    source: Paths,
     output: PathLike | None,
     model: CertifiedProjection | RandomProjection,
     *,
     save_model: PathLike | None = None,
+    keep_columns: bool = False,
     later_rows: bool = True,
     check: bool = True,
     eps: float | None = None,
@@ -40,8 +42,8 @@ def reduce(
 
     Parameters
     ----------
-    source : path-like
-        Any file or folder that `isometry.read` takes.
+    source : path-like or a sequence of them
+        Any file, folder, pattern or URL that `isometry.read` takes.
     output : path-like or None
         The extension picks the format, and ids and labels go along. None writes nothing.
     model : CertifiedProjection or RandomProjection
@@ -49,6 +51,9 @@ def reduce(
         Its `random_state` also draws the samples.
     save_model : path-like, optional
         Where to save the fitted model.
+    keep_columns : bool
+        Write the whole input table, with only its vectors replaced, as Parquet, Arrow, JSON Lines
+        or CSV.
     later_rows : bool
         False if the model will see no other rows. The file may then get an exact copy, with
         as many columns as its rank, where that is narrower.
@@ -61,7 +66,8 @@ def reduce(
         file is streamed within 600 MB.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then project and check. The source must be
-        Zarr, HDF5 or .npy. Workers write Zarr themselves; other formats are written here.
+        Parquet, Arrow, Zarr, HDF5 or .npy. Workers write Zarr to a shared folder themselves; any
+        other output is written here.
     progress : callable, optional
         Called as ``progress(title, done, total)`` when a step begins and as it advances. `total`
         is None if it is not known.
@@ -92,10 +98,12 @@ def reduce(
     check_outputs([output, save_model], [source, options.get("labels")])
     with reporting_to(progress), ExitStack() as drafts:
         data = open_file(source, options)
+        if keep_columns:
+            data = keeping_columns(data, output)
         if data.X.shape[0] < 2 and (is_fitted or model.n_components == "auto"):
             raise ValueError(
-                f"{source} has one row, and so no distances to keep. Use a random map with a given "
-                f"number of columns, or pass {option('transpose', True)} if the samples are "
+                f"{data.X.path} has one row, and so no distances to keep. Use a random map with a "
+                f"given number of columns, or pass {option('transpose', True)} if the samples are "
                 "columns."
             )
         job = Job(

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from isometry.cli._certificates import checked_eps, pair_budget
-from isometry.cli._options import READS, Eps, Input, MaxPairs, Output, Seed
+from isometry.cli._options import READS, Eps, Input, KeepColumns, MaxPairs, Output, Seed
 from isometry.cli._reading import Reading
 from isometry.cli._reductions import files, reduced
 from isometry.cli._scale import Scale
@@ -27,6 +27,7 @@ def apply(
     reading: Reading,
     scale: Scale,
     output: Output = None,
+    keep_columns: KeepColumns = False,
     check: Annotated[
         bool, typer.Option(help="Whether to measure the distortion; --eps implies it.")
     ] = False,
@@ -49,6 +50,7 @@ def apply(
         source,
         output,
         model,
+        keep_columns=keep_columns,
         check=check,
         eps=checked_eps(eps),
         max_pairs=pair_budget(max_pairs),

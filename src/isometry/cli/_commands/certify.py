@@ -7,14 +7,16 @@ from typing import Annotated
 import typer
 
 from isometry.cli._certificates import certified, checked_eps, pair_budget
-from isometry.cli._options import READS, Eps, MaxPairs, Seed
+from isometry.cli._options import READS, SEVERAL, Eps, MaxPairs, Seed
 from isometry.cli._reading import Reading, describe
 from isometry.cli._scale import Scale
 from isometry.cli._summary import Summary
 
 
 def certify(
-    before: Annotated[Path, READS, typer.Argument(metavar="BEFORE", help="The original rows.")],
+    before: Annotated[
+        Path, READS, SEVERAL, typer.Argument(metavar="BEFORE", help="The original rows.")
+    ],
     after: Annotated[Path, READS, typer.Argument(metavar="AFTER", help="The same rows, reduced.")],
     reading: Reading,
     scale: Scale,

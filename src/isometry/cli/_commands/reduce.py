@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from isometry.cli._certificates import without_eps
-from isometry.cli._options import WRITES, Input, Output
+from isometry.cli._options import WRITES, Input, KeepColumns, Output
 from isometry.cli._reading import Reading
 from isometry.cli._reduce_flags import Method
 from isometry.cli._reductions import files, promised, reduced
@@ -21,6 +21,7 @@ def reduce(
     reading: Reading,
     scale: Scale,
     output: Output = None,
+    keep_columns: KeepColumns = False,
     save_model: Annotated[
         Path | None, WRITES, typer.Option(help="Save the projection, for 'isometry apply'.")
     ] = None,
@@ -43,6 +44,7 @@ def reduce(
         output,
         model,
         save_model=save_model,
+        keep_columns=keep_columns,
         later_rows=save_model is not None,
         **method.checking(),
         **asdict(scale),

@@ -11,7 +11,7 @@ import numpy as np
 
 from isometry._common.arrays import Array
 from isometry.io._dataset import Dataset
-from isometry.io._formats.npy import _RawArray
+from isometry.io._formats.npy import RawArray
 from isometry.io._guards import damaged, dimensions
 from isometry.io._options import Options
 from isometry.io._stored import Seekable, StoredArray
@@ -31,7 +31,7 @@ def read_fvecs(path: Path, options: Options) -> Dataset:
     if size != 8 + sizes[0] * sizes[1] * dtype.itemsize:
         cause = f"its {size:,} bytes are not the {dimensions(sizes)} values that it claims"
         raise damaged(path, kind, cause)
-    return Dataset(_RawArray(path, 8, sizes, dtype))
+    return Dataset(RawArray(path, 8, sizes, dtype))
 
 
 class _StoredVectors(Seekable):
@@ -41,7 +41,7 @@ class _StoredVectors(Seekable):
         n_rows, rest = divmod(path.stat().st_size, record_bytes)
         if length < 1 or rest:
             raise damaged(path, kind, f"it does not hold whole rows of length {length:,}")
-        self.records = StoredArray(_RawArray(path, 0, (n_rows, record_bytes), np.dtype("u1")), path)
+        self.records = StoredArray(RawArray(path, 0, (n_rows, record_bytes), np.dtype("u1")), path)
         self.shape, self.chunk_rows = (n_rows, length), self.records.chunk_rows
 
     def read(self, rows: slice) -> Array:

@@ -35,8 +35,8 @@ def read_npy(path: Path, options: Options) -> Dataset:
     if dtype.hasobject:
         raise refuse_objects(path)
     if column_major:
-        return Dataset(Reversed(_RawArray(path, offset, shape[::-1], dtype)))
-    return Dataset(_RawArray(path, offset, shape or (1,), dtype))
+        return Dataset(Reversed(RawArray(path, offset, shape[::-1], dtype)))
+    return Dataset(RawArray(path, offset, shape or (1,), dtype))
 
 
 def write_npy(path: Path, data: Dataset, shape: tuple[int, ...]) -> None:
@@ -49,7 +49,7 @@ def write_npy(path: Path, data: Dataset, shape: tuple[int, ...]) -> None:
             file.write(np.ascontiguousarray(block, X.dtype).data)
 
 
-class _RawArray:
+class RawArray:
     """A C-ordered array in a file, sliced along its first or its last axis.
 
     It is read, not mapped: mapped pages count as resident memory, and crash if the file shrinks.

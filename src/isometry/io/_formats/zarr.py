@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from isometry._common.optional import require
 from isometry._common.paths import is_remote
 from isometry.io._dataset import Dataset, named
 from isometry.io._guards import RefusalError, check_expansion, parsing, require_room
+from isometry.io._names import without_bytes
 from isometry.io._options import Options
 from isometry.io._stored import dense_blocks, regrouped
 from isometry.io._trees.anndata import read_tree
@@ -54,7 +56,7 @@ def write_zarr(path: Path, data: Dataset, shape: tuple[int, ...]) -> None:
 
 def create_zarr(path: Path, data: Dataset, shape: tuple[int, ...], chunk_rows: int) -> Any:
     """Make an empty array: alone, or as X in a group with the ids, labels and feature names."""
-    zarr = _zarr()
+    zarr, data = _zarr(), replace(data, ids=without_bytes(data.ids))
     settings = {
         "shape": shape,
         "dtype": data.X.dtype,

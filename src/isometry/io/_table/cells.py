@@ -142,6 +142,16 @@ def plain_numbers(cells: list[str], decimal: str | None) -> Array | None:
     return values if len(values) == len(cells) and np.isfinite(values).all() else None
 
 
+def first_rounded(values: Array, cells: Sequence[object]) -> int | None:
+    """Return the place of the first cell that is a 64-bit integer, and is not its float."""
+    sizes = np.abs(values)
+    for at in np.flatnonzero((sizes >= 2**53) & (sizes <= 2**64)).tolist():
+        text = str(cells[at]).strip()
+        if re.fullmatch(r"[+-]?[0-9]+", text) and int(text) != int(values[at]):
+            return int(at)
+    return None
+
+
 def escaped(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return "'" + text if _FORMULA.match(text) and not _PLAIN.fullmatch(text) else text

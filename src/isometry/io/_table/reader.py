@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from isometry._common.arrays import Array
+from isometry._common.arrays import Array, inexact_integers
 from isometry._common.wording import option
 from isometry.io._dataset import Dataset, without_labels
 from isometry.io._guards import changed, quoted
@@ -20,7 +20,13 @@ from isometry.io._names import column_title, labels_from_text, names_from_text, 
 from isometry.io._options import Options
 from isometry.io._source_table import SourceTable
 from isometry.io._stored import Stored
-from isometry.io._table.cells import as_text, holds_words, parse_number, plain_numbers
+from isometry.io._table.cells import (
+    as_text,
+    first_rounded,
+    holds_words,
+    parse_number,
+    plain_numbers,
+)
 from isometry.io._table.decimal import find_decimal
 from isometry.io._table.dialect import Row
 from isometry.io._table.doubts import warn_of_doubts
@@ -209,11 +215,15 @@ class _StoredTable(Stored):
             if len(batch) < len(part):
                 raise changed(self.path)
             cells: list[str] = []
-            for _, row in batch:
-                cells += self.pick(row)
+            for _, line in batch:
+                cells += self.pick(line)
             values = plain_numbers(cells, self.decimal) if len(cells) >= _FEW_CELLS else None
             if values is None:
                 values = np.array([self._cell(*row, at) for row in batch for at in self.numbers])
+            if (at := first_rounded(values, cells)) is not None:
+                row, column = divmod(at, len(self.numbers))
+                title = column_title(self.numbers[column], self.layout.names)
+                raise inexact_integers(f"{self.path}, line {batch[row][0]}, {title}", values[at])
             part[:] = values.reshape(part.shape)
         return X
 

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from isometry._common.arrays import Array
+from isometry._common.arrays import Array, inexact_integers
 from isometry.io._guards import RefusalError, changed, quoted
 from isometry.io._stored import Stored
-from isometry.io._table.cells import parse_number
+from isometry.io._table.cells import first_rounded, parse_number
 
 # Where a vector stands, such as "line 3", and its text or its values.
 Located: TypeAlias = tuple[str, Any]
@@ -126,6 +126,8 @@ class StoredVectors(Stored):
             at = int(bad.argmax())
             what = "missing" if np.isnan(values[at]) else "infinite"
             raise self._fault(place, f"{self._title(at)} is {what}. Fill it in, or remove its row")
+        if len(vector) == len(values) and (large := first_rounded(values, vector)) is not None:
+            raise inexact_integers(f"{self.path}, {place}, {self._title(large)}", values[large])
         return values
 
     def _number(self, place: str, at: int, entry: Any) -> float:

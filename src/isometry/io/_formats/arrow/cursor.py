@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from isometry._common.arrays import Array
+from isometry._common.arrays import Array, stacked
 from isometry.io._formats.arrow.parts import Parts
-from isometry.io._stored import Seekable, stacked
+from isometry.io._stored import Seekable
 
 # A comparison of pairs reads in two places.
 _MOST_CURSORS = 2

@@ -1,11 +1,13 @@
 """An Arrow table as a matrix: a column for each feature, or one column of vectors."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from isometry._common.arrays import Array
+from isometry._common.containers import check_exact
 from isometry.io._dataset import Dataset
 from isometry.io._formats.arrow.cursor import ArrowRows
 from isometry.io._formats.arrow.parts import Parts, arrow_module, is_list
@@ -124,8 +126,8 @@ class _StoredColumns(ArrowRows):
 
     def numbers(self, batch: Any, start: int) -> Array:
         block = np.empty((self.shape[1], batch.num_rows), self.dtype)
-        for line, values in zip(block, batch.columns, strict=True):
-            line[:] = _numbers(values, self.dtype)
+        for line, values, name in zip(block, batch.columns, self.columns, strict=True):
+            line[:] = _numbers(values, self.dtype, self.path, name)
         return np.ascontiguousarray(block.T)
 
 
@@ -143,7 +145,7 @@ class _StoredLists(ArrowRows):
         self.shape, self.dtype = (parts.n_rows, math.prod(self.lengths)), _common_dtype({kind})
 
     def numbers(self, batch: Any, start: int) -> Array:
-        block = _numbers(self._flattened(batch[0], start), self.dtype)
+        block = _numbers(self._flattened(batch[0], start), self.dtype, self.path, self.columns[0])
         if permutation := getattr(batch[0].type, "permutation", None):
             tensors = block.reshape(-1, *batch[0].type.shape)
             block = tensors.transpose(0, *(axis + 1 for axis in permutation))
@@ -167,7 +169,9 @@ class _StoredLists(ArrowRows):
         return values
 
 
-def _numbers(values: Any, dtype: np.dtype[Any]) -> Array:
+def _numbers(values: Any, dtype: np.dtype[Any], path: Path, column: str) -> Array:
+    if arrow_module().types.is_integer(values.type):
+        check_exact(values.drop_null().to_numpy(), f"{path}, column {quoted(column)}")
     if arrow_module().types.is_decimal(values.type) or values.type == arrow_module().bool_():
         values = values.cast("float64")
     return np.asarray(values.to_numpy(zero_copy_only=False), dtype)
