@@ -99,6 +99,9 @@ UNREAD = {
     "byte views": pa.array(BYTES, pa.binary_view()),
     "records in a list": pa.array([[{"embedding": x}, {"embedding": x}] for x in ROWS]),
     "records in records": pa.array([{"a": {"b": x}} for x in ROWS]),
+    "narrow bytes": pa.array([np.int8(64 * row).tobytes() for row in X]),
+    "numbers as text": pa.array([list(map(str, x)) for x in ROWS]),
+    "a field for each": pa.array([{f"f{at}": v for at, v in enumerate(x)} for x in ROWS]),
     "a map": pa.array([list(enumerate(x)) for x in ROWS], pa.map_(pa.int32(), pa.float32())),
 }
 
@@ -109,6 +112,34 @@ def test_vectors_in_a_form_that_is_not_read_are_told_of(kind):
         iso.read(parquet(id=IDS, pages=PAGES, chunks=UNREAD[kind]))
     with pytest.raises(ValueError, match="'chunks' holds records or bytes"):
         iso.read(parquet(chunks=UNREAD[kind]))
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "\\x" + BYTES[0].hex(),
+        "{1:0.5,3:0.25}/12",
+        json.dumps([{"embeddings": {"statistics": {"token_count": 8}, "values": ROWS[0]}}]),
+        [{"$numberDouble": str(value)} for value in ROWS[0]],
+    ],
+    ids=["bytea", "sparsevec", "BigQuery", "MongoDB"],
+)
+def test_vectors_as_databases_print_them_are_told_of(cell):
+    with pytest.warns(UserWarning, match="'v'.*not read"):
+        iso.read(jsonl({"id": name, "pages": 3, "v": cell} for name in IDS))
+
+
+@pytest.mark.parametrize("kind", [pa.null(), pa.list_(pa.float32())])
+def test_a_column_of_embeddings_that_was_never_filled_is_told_of(kind):
+    with pytest.warns(UserWarning, match="'embedding'.*not read"):
+        iso.read(parquet(pages=PAGES, embedding=pa.nulls(6, kind)))
+
+
+def test_an_embedding_is_chosen_over_tokens_and_short_lists_but_not_over_its_like(no_warnings):
+    others = {"pages": [[1, 2]] * 6, "input_ids": [[7] * (20 + n) for n in PAGES]}
+    assert_array_equal(iso.read(parquet(**others, embedding=ROWS)).X, X)
+    with pytest.raises(ValueError, match="Choose one"):
+        iso.read(parquet(clip=X[:, :8].tolist(), embedding=ROWS))
 
 
 def test_json_vectors_in_a_list_of_records_are_told_of():

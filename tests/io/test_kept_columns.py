@@ -101,6 +101,25 @@ def test_pandas_and_polars_read_the_result_with_its_index_and_partitions():
     assert pl.read_parquet("b.parquet")["e"].to_list() == Y.tolist()
 
 
+@pytest.mark.parametrize("output", ["b.parquet", "b.arrow"])
+def test_the_categories_of_polars_are_kept(output):
+    frame = pl.DataFrame({"kind": pl.Series(list("abca"), dtype=pl.Categorical), "e": X})
+    frame.write_ipc("a.arrow")
+    assert pl.from_arrow(load(keep("a.arrow", output)))["kind"].equals(
+        frame["kind"], check_dtypes=True
+    )
+
+
+def test_any_passage_comes_through_a_csv(rng):
+    bits = ["# H", "a", ",", '"', "\n", "\r\n", " ", ";", "\t", "1.5", "```", "NA", "\\", "[1,2,3]"]
+    for _ in range(40):
+        texts = ["".join(rng.choice(bits, rng.integers(5))) + " some words" for _ in X]
+        frame = pd.DataFrame({"text": texts, "id": list("abcd"), "e": X.tolist()})
+        frame[rng.permutation(frame.columns)].to_csv("a.csv", index=False)
+        with keep("a.csv", "b.csv").open(newline="") as file:
+            assert [row["text"] for row in csv.DictReader(file)] == texts
+
+
 def test_csv_has_the_cells_that_postgresql_reads():
     pq.write_table(TABLE, "a.parquet")
     lines = keep("a.parquet", "b.csv").read_bytes().decode()

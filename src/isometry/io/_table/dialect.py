@@ -120,7 +120,9 @@ def _without_vector(found: re.Match[str]) -> str:
 
 
 def _split(line: str, delimiter: str, more: Iterable[str] = ()) -> list[str]:
-    if '"' not in line or len(delimiter) > 1 or line.startswith("# "):
+    # A comment may have a stray quotation mark, but a passage may also begin with a heading.
+    is_comment = line.startswith("# ") and (line.count('"') % 2 or delimiter + '"' not in line)
+    if '"' not in line or len(delimiter) > 1 or is_comment:
         return line.split() if delimiter == SPACES else line.rstrip("\n").split(delimiter)
     if delimiter == SPACES:
         line = line.replace("\t", " ").strip()

@@ -28,6 +28,7 @@ _OTHER_ID_NAME = re.compile(
     re.IGNORECASE,
 )
 LABEL_NAME = re.compile(r"labels?|class|target", re.IGNORECASE)
+_TOKENS = re.compile(r".*(_ids|_mask|tokens)", re.IGNORECASE)
 _LEVELS = 4
 
 
@@ -208,6 +209,15 @@ def _choose_vector(
             )
         return key
     found = [at for at, length in lengths.items() if at not in texts or length > n_numbers]
+    called = [at for at in found if names and VECTOR_NAME.fullmatch(names[at])]
+    # Beside one embedding, a much shorter list is a box or some pages, and tokens go by their name.
+    if names and len(called) == 1:
+        found = [
+            at
+            for at in found
+            if at in called
+            or not (4 * lengths[at] < lengths[called[0]] or _TOKENS.fullmatch(names[at]))
+        ]
     if len(found) > 1:
         offer = listing(column_title(at, names) for at in found)
         raise RefusalError(f"{path} has vectors in {offer}. Choose one with {option('key')}.")

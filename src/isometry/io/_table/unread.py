@@ -7,14 +7,33 @@ from pathlib import Path
 
 from isometry._common.wording import option
 from isometry.io._guards import RefusalError, quoted
-from isometry.io._names import column_title
-from isometry.io._table.vectors import may_hide_vector
+from isometry.io._names import column_title, is_binary
 
 VECTOR_NAME = re.compile(r"(.*[._ ])?(embeddings?|emb|vectors?|vec)", re.IGNORECASE)
 # So few columns of numbers may be mere counts beside the real data.
 _STRAY_COLUMNS = 20
 # Under a vector's name, shorter text is a word, such as the name of a model or of a plasmid.
 _LEAST_CHARS = 32
+_LEAST_FRACTIONS = 8
+_LEAST_BYTES, _ID_BYTES = 12, (16, 20)
+_FRACTION = re.compile(r"\d\.\d")
+# Base64, hexadecimal that is longer than a SHA-256, pgvector's sparse type, and a list within JSON.
+_ENCODED = re.compile(
+    r"(?=.*[+/])[A-Za-z0-9+/]{64,}+=*|(\\x|0x)?[0-9a-fA-F]{66,}+|\{\d+:.*\}/\d+"
+    r"|.*\[(?>\s*+-?\d++\.[-+\deE]++,){7}.*",
+    re.DOTALL,
+)
+
+
+def may_hide_vector(value: object) -> bool:
+    """Tell a cell that may be a vector in a form that is not read, such as base64 or {3: 0.5}."""
+    if isinstance(value, bytes):
+        return len(value) >= _LEAST_BYTES and len(value) not in _ID_BYTES and is_binary(value)
+    if isinstance(value, list | dict):
+        return len(_FRACTION.findall(str(value)[:2000])) >= _LEAST_FRACTIONS
+    text = str(value)[:400]
+    fractions = len(_FRACTION.findall(text)) > 3 and 3 * sum(map(str.isdigit, text)) > len(text)
+    return fractions or bool(_ENCODED.fullmatch(text))
 
 
 def report_unread(
@@ -35,17 +54,20 @@ def report_unread(
 
     for at, cells in unused.items():
         filled = [cell for cell in cells or () if cell][:3]
-        by_name = is_named(at) and (cells is None or any(len(c) >= _LEAST_CHARS for c in filled))
+        by_name = is_named(at) and (not filled or any(len(c) >= _LEAST_CHARS for c in filled))
         by_look = bool(filled) and n_numbers <= _STRAY_COLUMNS and all(map(may_hide_vector, filled))
         if not (by_name or (vector is None and (at in opaque or by_look))):
             continue
         title = f"{path}, {column_title(at, names)}"
-        fault = (
-            f"{title} holds records or bytes, which are not read. If those are the vectors,"
-            if at in opaque or not filled
-            else f"{title} may hold vectors, such as {quoted(filled[0])}, in a form that is not "
-            "read. If so,"
-        )
+        if at in opaque:
+            fault = f"{title} holds records or bytes, which are not read. If those are the vectors,"
+        elif filled:
+            fault = (
+                f"{title} may hold vectors, such as {quoted(filled[0])}, in a form that is not "
+                "read. If so,"
+            )
+        else:
+            fault = f"{title} is not read, since it has no numbers. If it should have the vectors,"
         if vector is None and not n_numbers:
             raise RefusalError(f"{fault} save them as lists of numbers.")
         remedy = option("drop", names[at] if names else at + 1)

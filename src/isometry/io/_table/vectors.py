@@ -30,8 +30,6 @@ _BARE = re.compile(
 _CALLS = re.compile(r",\s*+[a-z_]++=.*|\b[A-Za-z][\w.]*+(?=\()", re.DOTALL)
 _DECIMAL_COMMAS = re.compile(r"\d,\d++[;\s]++-?\d")
 _MARKS = str.maketrans(dict.fromkeys("[]{}();|'\"", " "))
-_BASE64 = re.compile(r"(?=.*[+/])[A-Za-z0-9+/]{64,}+=*")
-_FRACTIONS = re.compile(r"\d\.\d")
 _LEAST_BARE_INTEGERS = 8
 _SAMPLE_CELLS = 20
 
@@ -60,13 +58,6 @@ def vector_length(cells: Sequence[str]) -> int | None:
         return None
     lengths = [len(_entries(cell)) for cell in vectors]
     return lengths[0] if len(set(lengths)) == 1 or "." in "".join(vectors) else None
-
-
-def may_hide_vector(cell: str) -> bool:
-    """Tell text that may be a vector in a form that is not read, such as base64 or {3: 0.5}."""
-    text = cell[:400]
-    fractions = len(_FRACTIONS.findall(text)) > 3 and 3 * sum(map(str.isdigit, text)) > len(text)
-    return fractions or bool(_BASE64.fullmatch(text))
 
 
 class StoredVectors(Stored):

@@ -27,13 +27,16 @@ class ArrowTable(SourceTable):
     def schema(self) -> Any:
         """The types of all columns."""
         schema = self.parts.schema
+        fields = [field.with_type(_writable(field.type)) for field in schema]
+        schema = arrow_module().schema(fields, schema.metadata)
         for name, values in self._implied.items():
             schema = schema.append(arrow_module().field(name, values.type))
         return schema
 
     def batches(self) -> Iterator[dict[str, Any]]:
         """Yield the columns that are not replaced, with the types of the schema."""
-        stored = [name for name in self.parts.schema.names if name not in set(self.replaced)]
+        replaced = set(self.replaced)
+        stored = [name for name in self.parts.schema.names if name not in replaced]
         start = 0
         for batch in self.parts.batches(stored or self.replaced[:1], BATCH_ROWS):
             columns = {name: self._unified(batch, name) for name in batch.schema.names}
@@ -61,7 +64,7 @@ class ArrowTable(SourceTable):
         return {name: arrow_module().array(self.parts.names(name)) for name in self.parts.implied}
 
     def _unified(self, batch: Any, name: str) -> Any:
-        kind = self.parts.schema.field(name).type
+        kind = self.schema.field(name).type
         try:
             return batch[name] if batch[name].type == kind else batch[name].cast(kind)
         except arrow_module().ArrowException as error:
@@ -69,6 +72,14 @@ class ArrowTable(SourceTable):
                 f"The files of {self.parts.path} disagree on the type of {name!r} ({error}). "
                 "Save them alike."
             ) from error
+
+
+def _writable(kind: Any) -> Any:
+    """Return the same type, except for the categories of polars, which Arrow cannot write."""
+    arrow = arrow_module()
+    if arrow.types.is_dictionary(kind) and arrow.types.is_string_view(kind.value_type):
+        return arrow.dictionary(kind.index_type, arrow.large_string(), kind.ordered)
+    return kind
 
 
 def _cells(column: Any) -> list[Any]:

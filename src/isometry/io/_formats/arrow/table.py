@@ -1,6 +1,7 @@
 """An Arrow table as a matrix: a column for each feature, or one column of vectors."""
 
 import math
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from isometry.io._names import text_array
 from isometry.io._options import Options
 from isometry.io._stored import Stored
 from isometry.io._table.roles import assign_roles, no_numbers, refuse_numbers_as_text
-from isometry.io._table.unread import warn_of_several_vectors
+from isometry.io._table.unread import may_hide_vector, warn_of_several_vectors
 from isometry.io._table.vectors import NO_VECTOR, StoredVectors
 
 _SAMPLE_ROWS = 200
@@ -48,6 +49,7 @@ def _read(parts: Parts, options: Options) -> Dataset:
         raise RefusalError(f"{path} has no rows of data. Save or export it again.")
     kinds = dict(enumerate(parts.schema.types))
     lists = {at: _StoredLists(parts, names[at]) for at, kind in kinds.items() if _is_vectors(kind)}
+    lists = {at: column for at, column in lists.items() if column.shape[1]}
     # These can be neither ids nor labels.
     nested = [
         at for at, kind in kinds.items() if at not in lists and types.is_nested(_storage(kind))
@@ -67,11 +69,7 @@ def _read(parts: Parts, options: Options) -> Dataset:
         index,
         {at: column.shape[1] for at, column in lists.items()},
         nested=nested,
-        opaque=[
-            at
-            for at in kinds
-            if at not in lists and _may_hide_numbers(kinds[at], texts.get(at, []))
-        ],
+        opaque=[at for at in kinds if at not in lists and _is_opaque(parts, names[at])],
         first_cells=lambda at: parts.first_texts([names[at]], _SAMPLE_ROWS)[names[at]],
     )
 
@@ -195,15 +193,21 @@ def _is_vectors(kind: Any) -> bool:
     return is_list(kind) and (_is_number(kind.value_type) or _is_vectors(kind.value_type))
 
 
-def _may_hide_numbers(kind: Any, cells: list[str]) -> bool:
+def _is_opaque(parts: Parts, column: str) -> bool:
     """Tell bytes that are no text, and records with many numbers, such as Spark's vectors."""
-    types, kind = arrow_module().types, _storage(kind)
-    if not types.is_nested(kind):
-        return any(cell.startswith(("b'", 'b"')) and cell.count("\\x") > 16 for cell in cells)
-    if types.is_map(kind) and _is_number(kind.item_type):
+    kind = _storage(parts.schema.field(column).type)
+    if not arrow_module().types.is_nested(kind) and "binary" not in str(kind):
+        return False
+    first = filter(None, islice(parts.values(column, _FIRST_ROWS), _SAMPLE_ROWS))
+    return _has_vectors(kind) or any(map(may_hide_vector, islice(first, _FIRST_ROWS)))
+
+
+def _has_vectors(kind: Any) -> bool:
+    kind = _storage(kind)
+    if arrow_module().types.is_map(kind) and _is_number(kind.item_type):
         return True
     inner = (kind.field(at).type for at in range(kind.num_fields))
-    return _is_vectors(kind) or any(_may_hide_numbers(field, []) for field in inner)
+    return _is_vectors(kind) or any(map(_has_vectors, inner))
 
 
 def _storage(kind: Any) -> Any:

@@ -15,7 +15,7 @@ from isometry.io._options import Options
 from isometry.io._recognize import suffix_of
 from isometry.io._table.cells import Kind, is_fraction, kind_of
 from isometry.io._table.roles import assign_roles, no_numbers, refuse_numbers_as_text
-from isometry.io._table.unread import warn_of_several_vectors
+from isometry.io._table.unread import may_hide_vector, warn_of_several_vectors
 from isometry.io._table.vectors import Located, StoredVectors
 
 _SAMPLE_ROWS = 200
@@ -136,7 +136,11 @@ def _hides_vector(value: Any) -> bool:
     if isinstance(value, dict):
         return any(map(_hides_vector, value.values()))
     is_list = isinstance(value, list)
-    return is_list and (_length(value) > 2 or any(map(_hides_vector, value[:_SAMPLE_ITEMS])))
+    return is_list and (
+        _length(value) > 2
+        or may_hide_vector(value)
+        or any(map(_hides_vector, value[:_SAMPLE_ITEMS]))
+    )
 
 
 def _is_document(path: Path, fields: dict[str, Any]) -> bool:
