@@ -14,8 +14,9 @@ from isometry.projection._fitting.tuning import Schedule
 _MOST_ROUNDS = 14
 # Mending the pairs of some sampled rows helps only where a few rows cause all the failures.
 _MOST_SAMPLED_ROUNDS = 1
-# A round that does not divide the loss by this much will not be followed by one that ends it.
-_PROGRESS = 3
+# A round that does not divide the loss by this much will not be followed by one that ends it; by
+# the second, if it at least pulled in all the pairs that it knew of.
+_PROGRESS, _LEAST_PROGRESS = 3, 1.3
 # Nor will one that leaves listed pairs at this many times eps.
 _HOPELESS = 2
 
@@ -68,8 +69,9 @@ def repair(
             break
         draft, hard_pairs, loss, worst = mended
         # Either the listed pairs do not yield, or as many others come out as are pulled in.
+        is_slow = (_PROGRESS if worst > eps else _LEAST_PROGRESS) * loss > last_loss
         is_stuck = n_rounds >= schedule.patience and (worst > eps or tally.n_outside > task.n)
-        if worst > _HOPELESS * eps or (is_stuck and _PROGRESS * loss > last_loss):
+        if worst > _HOPELESS * eps or (is_stuck and is_slow):
             break
         last_loss, n_rounds = loss, n_rounds + 1
     passed = error <= eps

@@ -67,13 +67,9 @@ def _bisect(goal: Goal, method: Method, widths: Array, wanted: float) -> Trial |
     """Try the widths that the trials suggest, until none is left that seems better."""
     best, has_failed = None, False
     while len(widths):
-        if (
-            best is not None
-            and has_failed
-            and not widths[0] / TUNED.rung < wanted < widths[-1] * TUNED.rung
-        ):
+        if best is not None and has_failed and not widths[0] / TUNED.rung < wanted <= widths[-1]:
             wanted = math.sqrt(widths[0] * widths[-1])
-        k = int(widths[np.abs(np.log(widths / wanted)).argmin()])
+        k = int(widths[np.searchsorted(widths[:-1], wanted)])
         with stage(f"Trying {k:,} columns"):
             trial = goal.attempt(method, k)
         wanted = trial.suggested

@@ -17,8 +17,8 @@ from isometry.projection._fitting.repair import Repaired, repair
 from isometry.projection._fitting.task import USUAL_COVERAGE, Reduction, Task
 from isometry.projection._fitting.tuning import TUNED
 
-# As shares of eps: errors above the first are looked at, and a width is chosen for the second.
-_WATCHED, _AIM = 0.6, 0.98
+# Errors below this share of eps are not looked at.
+_WATCHED = 0.6
 
 
 class _Findings(NamedTuple):
@@ -51,7 +51,7 @@ class NewRows(Goal):
             n_missed, error = self._measure(held, images)
             finding = f"{n_missed:,} of {len(held.rows):,} held-out rows were missed"
             task.note(method.name, k, error <= task.eps, finding)
-            suggested = width_for(k, error, _AIM * task.eps, method)
+            suggested = width_for(k, error, task.eps, method)
             if error > task.eps:
                 return Trial(draft, False, suggested)
             findings = _Findings(n_missed, held.usual_errors(images))

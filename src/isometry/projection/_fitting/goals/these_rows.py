@@ -10,6 +10,7 @@ from isometry.projection._fitting.goals._goal import (
     width_for,
 )
 from isometry.projection._fitting.methods import Method, Needs
+from isometry.projection._fitting.pairs import NO_PAIRS, PairList
 from isometry.projection._fitting.repair import repair
 from isometry.projection._fitting.task import Reduction, Task
 from isometry.projection._fitting.tuning import TUNED
@@ -32,10 +33,13 @@ class TheseRows(Goal):
         if task.n <= TUNED.handful:
             self._schedule = self._schedule._replace(watch=0.1, steps=30)
         self._earlier: Any = None
+        self._hard_pairs, self._has_passed = NO_PAIRS, False
 
     def attempt(self, method: Method, k: int) -> Trial:
         task, draft = self.task, method.draft(k, self._earlier if method.is_fitted else None)
         hard_pairs = method.hard_pairs(min(0.9 * self._schedule.watch, 0.6) * task.eps)
+        if method.is_fitted:
+            hard_pairs = PairList.joined(hard_pairs, self._hard_pairs)
         if method.is_fitted and not self._are_few:
             self._earlier = draft
             tally, pairs_for_each = pairs_of_some_rows(method, draft)
@@ -48,7 +52,9 @@ class TheseRows(Goal):
         suggested = width_for(k, ended.error, task.eps, method)
         if method.is_fitted:
             suggested = k * (_SHRINK if ended.passed else _GROW)
-            self._earlier = ended.draft if ended.passed else self._earlier
+            if ended.passed or not self._has_passed:
+                self._earlier, self._hard_pairs = ended.draft, ended.hard_pairs
+                self._has_passed = ended.passed
         return Trial(ended.draft, ended.passed, suggested, ended.reduction, ended.hard_pairs)
 
     def prove(self, method: Method, trial: Trial) -> Reduction | None:
