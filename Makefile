@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 NATIVE := CMakeLists.txt $(wildcard native/*.* native/kernels/*.*)
 
-.PHONY: demo test lint bench docs test-browser test-package test-minimum sanitize cross-check clean
+.PHONY: demo test lint bench docs test-browser test-stores test-package test-minimum sanitize cross-check clean
 
 demo: $(VENV)/.built
 	$(BIN)/isometry demo
@@ -35,6 +35,12 @@ docs: $(VENV)/.docs
 
 test-browser: $(VENV)/.test $(VENV)/.browser
 	$(BIN)/pytest tests/report/browser_check.py
+
+test-stores: $(VENV)/.test $(VENV)/.stores build/servers/bin/weed
+	ISOMETRY_SERVERS=$(CURDIR)/build/servers $(BIN)/pytest tests/stores/*_check.py
+
+build/servers/bin/weed:
+	tools/install_servers.sh $(CURDIR)/build/servers
 
 test-package: $(VENV)/.package
 	tools/check_package.sh $(BIN)/python
@@ -66,6 +72,6 @@ $(addprefix $(VENV)/.,test bench docs): $(VENV)/.%: $(VENV)/.built
 	$(PIP) --group $* $$($(BIN)/python tools/requirements.py extras)
 	touch $@
 
-$(addprefix $(VENV)/.,lint browser package native): $(VENV)/.%: $(VENV)/.pip pyproject.toml
+$(addprefix $(VENV)/.,lint browser stores package native): $(VENV)/.%: $(VENV)/.pip pyproject.toml
 	$(PIP) --group $*
 	touch $@
