@@ -49,7 +49,7 @@ def serving(command, is_ready, **settings):
         finally:
             server.terminate()
             try:
-                server.wait(20)
+                server.wait(5)
             except subprocess.TimeoutExpired:
                 server.kill()
 
@@ -131,6 +131,10 @@ def s3(tmp_path_factory):
 
         with serving(start, is_ready, cwd=folder):
             yield store
+    # SeaweedFS takes long to stop by itself, and leaves these if it is not given the time.
+    for port in ports:
+        for leftover in Path("/tmp").glob(f"seaweedfs-*-{port}.sock"):
+            leftover.unlink()
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,8 @@ class RemoteStore(Store):
 
     supports_writes = supports_deletes = False
     supports_listing = True
+    # A chunk that is larger than a block of rows is asked for several times in a row.
+    _last: tuple[object, object, bytes] = None, None, b""
 
     def __init__(self, folder: Any) -> None:
         super().__init__(read_only=True)
@@ -31,10 +33,14 @@ class RemoteStore(Store):
             start = byte_range.offset
         elif isinstance(byte_range, SuffixByteRequest):
             start = -byte_range.suffix
+        owner, request, content = RemoteStore._last
+        if owner is self and request == (key, start, stop):
+            return prototype.buffer.from_bytes(content)
         try:
             content = await asyncio.to_thread((self.folder / key).read_bytes, start, stop)
         except FileNotFoundError:
             return None
+        RemoteStore._last = self, (key, start, stop), content
         return prototype.buffer.from_bytes(content)
 
     async def get_partial_values(self, prototype: Any, key_ranges: Iterable[Any]) -> list[Any]:
