@@ -245,3 +245,13 @@ def test_reduce_and_apply_keep_the_columns(suffix, memory, cli, rng):
     assert np.allclose(table["e"].to_pylist(), result.X)
     assert result.ids.tolist() == table["doc_id"].to_pylist() == ids
     assert table.column_names == ["text", "e", "doc_id"]
+
+
+def test_the_summary_calls_no_kept_column_left_out_or_a_label(cli):
+    pq.write_table(
+        pa.table({"id": range(4), "kind": ["a", "a", None, "b"], "n": X[:, 0], "e": X.tolist()}),
+        "a.parquet",
+    )
+    run = cli("reduce", "a.parquet", "--dim", 4, "--keep-columns", "-o", "b.parquet")
+    assert (run.status, run.err) == (0, "")
+    assert "ids from column 'id'; kept the other columns" in run.out

@@ -10,7 +10,7 @@ import numpy as np
 from isometry._common.parameters import check_choice, check_integer
 from isometry._common.wording import option
 
-_FOR_EVERY_FORMAT = ("transpose", "labels", "allow_missing")
+_FOR_EVERY_FORMAT = ("transpose", "labels", "allow_missing", "guess_labels")
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,13 @@ class Options:
     index_base: int | None = None
     label_column: str | None = None
     allow_missing: bool = False
+    # False if the whole table is to be written again, so that no column need be taken as labels.
+    guess_labels: bool = True
 
     @property
     def finds_labels(self) -> bool:
         """Whether labels that the file keeps for its rows should be taken unasked."""
-        return self.labels is None and not self.transpose
+        return self.guess_labels and self.labels is None and not self.transpose
 
     def unused_by(self, used: Collection[str]) -> list[str]:
         """Return the options that were given, and that a format which takes `used` would ignore."""

@@ -124,7 +124,8 @@ def keeping_columns(data: Dataset, path: PathLike | None) -> Dataset:
             f"Excel. Leave it out for {data.X.path}."
         )
     data._table.places(1)  # This refuses names that clash.
-    return _Kept(**vars(data))
+    notes = [note for note in data.notes if not note.startswith("left out")]
+    return _Kept(**vars(replace(data, notes=(*notes, "kept the other columns"))))
 
 
 def check_output(path: PathLike) -> str:

@@ -66,7 +66,8 @@ def apply(
     width, known = reducer_of(fitted).n_features, source_of(fitted)
     asked = asked_check(_promised_eps(fitted) if eps is None else eps, max_pairs)
     with reporting_to(progress):
-        data = matched(open_like(source, known, options), known, width, "the model")
+        data = open_like(source, known, options, guess_labels=not keep_columns)
+        data = matched(data, known, width, "the model")
         if keep_columns:
             data = keeping_columns(data, output)
         job = Job(data, resources.sources(data)[0], as_generator(rng))

@@ -32,22 +32,24 @@ def source_of_data(data: Dataset) -> Source:
     return Source(names, data.picture_shape, data.index_base)
 
 
-def open_file(path: Paths, options: dict[str, Any]) -> Dataset:
+def open_file(path: Paths, options: dict[str, Any], *, guess_labels: bool = True) -> Dataset:
     """Open a file with the options of `isometry.read`, apart from allowing missing values."""
     if unknown := options.keys() - _OPTIONS:
         raise TypeError(
             f"{min(unknown)!r} is not an option. Those for reading are {', '.join(_OPTIONS)}."
         )
     with stage("Reading"):
-        return open_dataset(path, **options)
+        return open_dataset(path, guess_labels=guess_labels, **options)
 
 
-def open_like(path: Paths, known: Source, options: dict[str, Any]) -> Dataset:
+def open_like(
+    path: Paths, known: Source, options: dict[str, Any], *, guess_labels: bool = True
+) -> Dataset:
     """Open a file. Sparse text need not use its first column, so that is not guessed again."""
     is_guessed = options.get("index_base") is None
     if is_guessed and known.index_base is not None and find_format(as_input(path)) is SVMLIGHT:
         options = {**options, "index_base": known.index_base}
-    return open_file(path, options)
+    return open_file(path, options, guess_labels=guess_labels)
 
 
 def matched(data: Dataset, known: Source, width: int, other: str) -> Dataset:

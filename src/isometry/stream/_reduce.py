@@ -97,7 +97,7 @@ def reduce(
         check_output(output)
     check_outputs([output, save_model], [source, options.get("labels")])
     with reporting_to(progress), ExitStack() as drafts:
-        data = open_file(source, options)
+        data = open_file(source, options, guess_labels=not keep_columns)
         if keep_columns:
             data = keeping_columns(data, output)
         if data.X.shape[0] < 2 and (is_fitted or model.n_components == "auto"):
