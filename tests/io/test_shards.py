@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
+from PIL import Image
 
 import isometry as iso
 from isometry.io._internal import Seekable, open_dataset
@@ -134,3 +135,11 @@ def test_the_longest_file_decides_which_column_names_the_rows(names, ids):
     Path("2.csv").write_text("kind,title,a\nx,e,1.5\ny,f,1.5\n")
     found = iso.read("*.csv").ids
     assert found is ids is None or found.tolist() == ids
+
+
+def test_a_pattern_is_refused_where_one_file_or_a_folder_is_needed(cli):
+    for name in "ab":
+        Image.new("L", (8, 8)).save(f"{name}.png")
+    assert "name the folder" in cli("reduce", "*.png").err
+    assert "names 2 files, but one is needed" in cli("sense", "*.png", "-o", "s.npz").err
+    assert "names 2 files, but one is needed" in cli("apply", "*.png", "a.png").err

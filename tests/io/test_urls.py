@@ -83,6 +83,13 @@ def test_a_folder_in_a_store_is_read_with_its_partitions(store):
         assert iso.read(name, labels="year").labels.tolist() == [2023] * 25 + [2024] * 15
 
 
+def test_a_10x_folder_in_a_store_finds_the_names_beside_its_matrix(store):
+    store.pipe("/b/matrix.mtx", b"%%MatrixMarket matrix coordinate integer general\n1 2 1\n1 2 7\n")
+    store.pipe({"/b/barcodes.tsv": b"c1\nc2\n", "/b/features.tsv": b"g1\tG1\n"})
+    data = iso.read("memory://b")
+    assert (data.X.toarray().tolist(), data.ids.tolist()) == ([[0], [7]], ["c1", "c2"])
+
+
 @pytest.mark.parametrize("has_ranges", [True, False])
 @pytest.mark.parametrize("name", ["a.npy", "a.parquet", "a.csv"])
 def test_a_web_server_is_read_with_or_without_ranges(name, has_ranges, web, rng):

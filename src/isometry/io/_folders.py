@@ -42,7 +42,7 @@ def beside_matrix(matrix: Path, *roles: str) -> Path | None:
     prefix, suffix = name[1], name[2] or ""
     stems = [f"{prefix}{joint}{role}{suffix}" for role in roles for joint in ("", "_", ".")]
     names = (stem + ending for stem in (*stems, *roles) for ending in _ENDINGS)
-    return next(filter(Path.is_file, map(matrix.with_name, names)), None)
+    return next((file for file in map(matrix.with_name, names) if file.is_file()), None)
 
 
 def tenx_matrices(folder: Path, files: list[Path]) -> list[Path]:

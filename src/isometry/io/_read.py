@@ -160,8 +160,14 @@ def _open_files(path: Path, options: Options) -> Dataset:
     if len(kinds - {None}) > 1:
         titles = listing(sorted(kind.title for kind in kinds if kind is not None))
         raise ValueError(f"{path} names files of several formats: {titles}. Name those of one.")
+    kind = _recognize.find_format(files[0], options)
+    if kind is _catalog.IMAGES:
+        raise ValueError(
+            f"Pictures are read by the folder. In place of {path}, name the folder that holds them "
+            f"all, and choose among them with {option('glob')}."
+        )
     # Arrow's files are joined by their reader, which knows their types and their partitions.
-    if _recognize.find_format(path, options) in (_catalog.PARQUET, _catalog.FEATHER):
+    if kind in (_catalog.PARQUET, _catalog.FEATHER):
         return _open(path, options)
     return open_shards(path, files, options, _open)
 

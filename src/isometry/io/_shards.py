@@ -68,8 +68,6 @@ def _like(shard: Dataset, first: Dataset) -> Dataset:
 
     if shard.X.shape[1] != first.X.shape[1]:
         raise refuse(f"have {first.X.shape[1]:,} and {shard.X.shape[1]:,} columns")
-    if shard.picture_shape != first.picture_shape:
-        raise refuse("hold pictures of different shapes")
     if _note(shard, "vectors in") != _note(first, "vectors in"):
         raise refuse("keep their vectors in different columns")
     if _note(shard, "variable") != _note(first, "variable") and _note(shard, "variable"):

@@ -14,6 +14,7 @@ from isometry._common.atomic import PathLike, replacing
 from isometry._common.memory import require_memory
 from isometry._common.npy import read_member
 from isometry._common.parameters import check_choice, check_fraction, check_integer
+from isometry._common.paths import as_path
 from isometry._common.progress import stage
 from isometry._common.seeds import MAX_SEED, RandomSource, as_seed
 from isometry._common.solution import Solution
@@ -110,7 +111,7 @@ class Measurements:
     @classmethod
     def load(cls, path: PathLike) -> "Measurements":
         """Read a file that `save` or ``isometry sense`` wrote. Nothing in it is executed."""
-        with open(path, "rb") as file:
+        with open(path := as_path(path), "rb") as file:
             try:
                 with zipfile.ZipFile(file) as archive:
                     version = int(_member(archive, "format_version"))

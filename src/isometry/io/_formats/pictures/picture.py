@@ -1,5 +1,6 @@
 """One picture, as an array of pixels."""
 
+import os
 import re
 import sys
 import warnings
@@ -37,7 +38,7 @@ def read_image(
     The type is uint8 or uint16; a TIFF keeps any other that it has. A mask, in which 0 means
     nothing, is read `on_black`.
     """
-    path = as_input(path)
+    os.fspath(path := as_input(path))  # This fetches a URL, and refuses several files.
     with parsing(path, "an image"):
         pixels, opacity = read_tiff(path) if needs_tifffile(path) else _decoded(path)
     if opacity is not None and opacity.min() < 1:
