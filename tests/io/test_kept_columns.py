@@ -32,7 +32,7 @@ TABLE = pa.table(
         "price": [Decimal("1.50")] * 4,
         "key": pa.array([uuid.UUID(int=i).bytes for i in range(4)], pa.uuid()),
         "kind": pa.array(["a", "b", "c", "a"]).dictionary_encode(),
-        "about": [{"tags": ["x"], "ok": True}] * 4,
+        "about": [{"ok": True, "tags": ["x"]}] * 4,
     },
     metadata={"made by": "me"},
 )
@@ -127,7 +127,7 @@ def test_csv_has_the_cells_that_postgresql_reads():
         "text,id,e,big,score,when,price,key,kind,about\n"
         '" a, ""b""\r\nc ",\\xc800,"[-128,0,127]",18446744073709551615,0.1,'
         "2024-01-02T03:04:00+00:00,1.50,00000000-0000-0000-0000-000000000000,a,"
-        '"{""tags"":[""x""],""ok"":true}"\n"",\\xc900,'
+        '"{""ok"":true,""tags"":[""x""]}"\n"",\\xc900,'
     )
     assert '\n,\\xca00,"[4,5,6]",,,' in lines
 

@@ -143,3 +143,12 @@ def test_a_pattern_is_refused_where_one_file_or_a_folder_is_needed(cli):
     assert "name the folder" in cli("reduce", "*.png").err
     assert "names 2 files, but one is needed" in cli("sense", "*.png", "-o", "s.npz").err
     assert "names 2 files, but one is needed" in cli("apply", "*.png", "a.png").err
+
+
+def test_partitions_are_the_folders_below_the_one_that_was_named():
+    for year in 2023, 2024:
+        Path(f"run=7/site=a/year={year}").mkdir(parents=True)
+        iso.io.write(f"run=7/site=a/year={year}/0.parquet", X[:1])
+    for name in "run=7", "run=7/*/*/*.parquet":
+        assert open_dataset(name)._table.names[8:] == ["site", "year"]
+    assert open_dataset(sorted(Path().rglob("*.parquet")))._table.names[8:] == ["year"]

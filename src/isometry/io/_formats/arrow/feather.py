@@ -8,7 +8,7 @@ from typing import Any
 
 from isometry.io._catalog import FEATHER
 from isometry.io._dataset import Dataset
-from isometry.io._formats.arrow.parts import Parts, arrow_module
+from isometry.io._formats.arrow.parts import Parts, arrow_module, batch_bytes
 from isometry.io._formats.arrow.table import arrow_frame, read_arrow_table
 from isometry.io._guards import RefusalError, check_expansion
 from isometry.io._options import Options
@@ -56,7 +56,7 @@ def _batches(file: Path, fields: list[int]) -> Iterator[Any]:
             batches = map(reader.get_batch, range(reader.num_record_batches))
         for batch in batches:
             batch.validate(full=True)  # Arrow trusts the offsets that a file gives.
-            check_expansion(file, source.size(), n_bytes := n_bytes + batch.nbytes)
+            check_expansion(file, source.size(), n_bytes := n_bytes + batch_bytes(batch))
             yield batch
 
 

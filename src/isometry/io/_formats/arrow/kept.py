@@ -10,7 +10,7 @@ import numpy as np
 
 from isometry._common.arrays import Array
 from isometry.io._formats._as_text import digits, json_text, vector_text
-from isometry.io._formats.arrow.parts import arrow_module, is_list
+from isometry.io._formats.arrow.parts import arrow_module, batch_bytes, is_list
 from isometry.io._formats.arrow.source import BATCH_ROWS, ArrowTable
 from isometry.io._guards import changed, refuse_repeated
 from isometry.io._source_table import SourceTable
@@ -44,7 +44,7 @@ def kept_tables(table: SourceTable, X: Stored) -> Iterator[Any]:
             for field, (name, at) in zip(fields, places, strict=True)
         ]
         group.append(arrow.RecordBatch.from_arrays(arrays, schema=schema))
-        if (n_bytes := n_bytes + group[-1].nbytes) >= _GROUP_BYTES:
+        if (n_bytes := n_bytes + batch_bytes(group[-1])) >= _GROUP_BYTES:
             yield arrow.Table.from_batches(group)
             group, n_bytes = [], 0
     if group:

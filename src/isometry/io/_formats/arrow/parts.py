@@ -15,7 +15,7 @@ import numpy as np
 
 from isometry._common.arrays import Array
 from isometry._common.optional import require
-from isometry._common.paths import files_of, is_remote
+from isometry._common.paths import is_remote
 from isometry.io._catalog import Format
 from isometry.io._formats.arrow.collection import split_of, table_files
 from isometry.io._guards import RefusalError, damaged, listing, parsing, quoted
@@ -173,6 +173,14 @@ def arrow_module() -> Any:
     return require("pyarrow", extra="formats", purpose="Parquet and Arrow")
 
 
+def batch_bytes(batch: Any) -> int:
+    """Return the memory of a batch."""
+    try:
+        return int(batch.nbytes)
+    except arrow_module().ArrowTypeError:  # Early releases cannot measure the text of polars.
+        return int(batch.get_total_buffer_size())
+
+
 def is_list(kind: Any) -> bool:
     """Tell whether a type is one of Arrow's five lists."""
     types = arrow_module().types
@@ -187,15 +195,12 @@ def is_list(kind: Any) -> bool:
 
 
 def _partitions(path: Path, files: list[Path]) -> Iterator[dict[str, str | range]]:
-    """Read Hive's folder names, such as year=2024: those below a folder, or that end a pattern."""
-    is_folder = len(files_of(path)) == 1 and path.is_dir()
-    for file in files:
-        if is_folder:
-            names = file.parent.relative_to(path).parts
-        else:
-            above = reversed(str(file).split("/")[:-1] if len(files) > 1 else [])
-            names = tuple(takewhile(_PARTITION.fullmatch, above))[::-1]
-        found = filter(None, map(_PARTITION.fullmatch, names))
+    """Read Hive's folder names, such as year=2024, below the folder that the user named."""
+    folders = [str(file).split("/")[:-1] for file in files]
+    named = zip(str(path).split("/"), *folders, strict=False)
+    depth = len(list(takewhile(lambda names: len(set(names)) == 1, named)))
+    for names in folders:
+        found = filter(None, map(_PARTITION.fullmatch, names[depth:]))
         yield {unquote(m[1]): "" if m[2] == _NULL_PARTITION else unquote(m[2]) for m in found}
 
 
