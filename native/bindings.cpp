@@ -232,4 +232,5 @@ NB_MODULE(_native, module) {
     define(module, "sparse_distances", sparse_distances<std::int32_t>);
     define(module, "sparse_distances", sparse_distances<i64>);
     define_pair_kernels(module);
+    define_code_kernels(module);
 }

@@ -4,6 +4,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <algorithm>
 #include <atomic>
 #include <stdexcept>
 
@@ -32,6 +33,13 @@ inline void require(bool condition, const char* message) {
 template <class Array>
 i64 size_of(const Array& array) {
     return i64(array.size());
+}
+
+template <class T>
+bool all_below(const T* values, i64 count, i64 limit) {
+    std::make_unsigned_t<T> highest = 0;
+    for (i64 i = 0; i < count; ++i) highest = std::max<decltype(highest)>(highest, values[i]);
+    return !count || u64(highest) < u64(limit);
 }
 
 template <class Array>
@@ -70,6 +78,12 @@ void launch(void (*PairKernels::*kernel)(const Job&, Work&), const Job& job, int
     run(active.load()->pair_kernels->*kernel, job, n_threads);
 }
 
+template <class Job>
+void launch(void (*CodeKernels::*kernel)(const Job&, Work&), const Job& job, int n_threads) {
+    nb::gil_scoped_release released;
+    run(active.load()->code_kernels->*kernel, job, n_threads);
+}
+
 // No argument may be converted: a copied output would lose its writes without a word.
 template <class Result, class... Arguments>
 void define(nb::module_& module, const char* name, Result (*function)(Arguments...)) {
@@ -77,5 +91,6 @@ void define(nb::module_& module, const char* name, Result (*function)(Arguments.
 }
 
 void define_pair_kernels(nb::module_& module);
+void define_code_kernels(nb::module_& module);
 
 }  // namespace isometry

@@ -20,13 +20,6 @@ using PyEstimates =
 using PyCsr = std::tuple<TableOf<i64>, TableOf<i32>, TableOf<double>>;
 using PyInterval = std::pair<double, double>;
 
-template <class T>
-bool all_below(const T* values, i64 count, i64 limit) {
-    std::make_unsigned_t<T> highest = 0;
-    for (i64 i = 0; i < count; ++i) highest = std::max<decltype(highest)>(highest, values[i]);
-    return !count || u64(highest) < u64(limit);
-}
-
 Rounded rounded(const PyRounded& given) {
     const auto& [values, steps, offsets, sums] = given;
     const bool is_bytes = values.dtype() == nb::dtype<std::int8_t>();

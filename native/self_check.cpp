@@ -196,6 +196,77 @@ struct Check {
             2);
         record("pairs", bounds), record("pairs", found);
     }
+
+    // Packs rows into three lists, decodes them, and searches them by each kind of key.
+    void codes(const CodeKernels& table, i64 width, int top_bits) {
+        const i64 n = 40 + draw<i64>(1, 60)[0], n_places = (n + 15) / 16 * 16,
+                  padded = (width + 31) / 32 * 32, n_lists = 3, n_queries = 11, count = 4;
+        std::vector<u8> bits(width), levels(256 * most_bits);
+        std::vector<float> steps(padded);
+        for (i64 j = 0; j < width; ++j)
+            bits[j] = top_bits - j / 4 * 4 * top_bits / width, steps[j] = 0.5f / (width + j + 64);
+        for (int b = 1; b <= most_bits; ++b)
+            for (int i = 0; i < 2 << b; ++i) levels[256 * (b - 1) + i] = 255 * i / ((2 << b) - 1);
+        const Tier tier = tier_of(bits.data(), width, steps.data(), levels.data());
+        auto x = normals<float>(n * width, Type::float32);
+        std::vector<u8> packed(n * tier.row_bytes), decoded(n * width);
+        std::vector<float> overlaps(n), norms(n_places, 1), gains(n_places);
+        run(table.encode,
+            EncodeJob{tier,
+                      {x.data(), Type::float32, n, width, width, 1},
+                      packed.data(),
+                      overlaps.data()},
+            2);
+        run(table.decode, DecodeJob{tier, packed.data(), n, decoded.data()}, 2);
+        const auto order = draw<i64>(n, n);
+        std::vector<u32> blocks(n_places * tier.n_planes);
+        run(table.arrange,
+            ArrangeJob{tier, packed.data(), order.data(), n, blocks.data(), norms.data()}, 2);
+        record("codes", packed), record("codes", overlaps), record("codes", decoded);
+        record("codes", blocks), record("codes", norms);
+
+        const i64 starts[] = {0, 5, 37, n};
+        const Shelf shelf{tier, blocks.data(), starts, 0};
+        const auto floats = [&](i64 size) { return normals<float>(size, Type::float32); };
+        const auto queries = floats(n_queries * width), centres = floats(n_lists * width),
+                   products = floats(n_queries * (padded + n_lists)),
+                   coordinates = floats(n_lists * padded), biases = floats(n_lists),
+                   excesses = floats(n_places);
+        std::vector<float> lengths(n_places), slacks(n_places);
+        for (i64 i = 0; i < n_places; ++i)
+            lengths[i] = 0.01f * (20 + i), gains[i] = lengths[i] / norms[i], slacks[i] = 0.001f * i;
+        for (int kind = 0; kind < 4; ++kind) {
+            const i64 n_shares = 1 + kind % 2;
+            std::vector<double> keys(n_shares * n_queries * count);
+            std::vector<i64> places(keys.size());
+            run(table.scan,
+                ScanJob{&shelf,
+                        1,
+                        n_lists,
+                        2,
+                        n_queries,
+                        width,
+                        padded,
+                        queries.data(),
+                        centres.data(),
+                        products.data(),
+                        coordinates.data(),
+                        biases.data(),
+                        kind == 1,
+                        gains.data(),
+                        lengths.data(),
+                        kind == 2 ? excesses.data() : nullptr,
+                        0.125f,
+                        kind == 3 ? slacks.data() : nullptr,
+                        kind == 3 ? 1e-4f : 0,
+                        count,
+                        n_shares,
+                        keys.data(),
+                        places.data()},
+                2);
+            record("codes", keys), record("codes", places);
+        }
+    }
 };
 
 }  // namespace
@@ -225,6 +296,10 @@ int main() {
             scan.pairs(*set.pair_kernels, width, false, false);
         }
         check.digests["pairs"] = scan.digests["pairs"];
+        Check pack{*set.kernels, {}};
+        for (i64 width : {1, 3, 4, 31, 32, 33, 100, 515})
+            for (int top_bits : {1, 3, 7}) pack.codes(*set.code_kernels, width, top_bits);
+        check.digests["codes"] = pack.digests["codes"];
         if (!digests.empty() && check.digests != digests) {
             std::printf("%s differs from the baseline\n", set.name);
             return 1;

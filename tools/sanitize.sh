@@ -21,6 +21,6 @@ import pytest
 spec = importlib.util.spec_from_file_location("isometry._native", sys.argv[1])
 isometry._native = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(isometry._native)
-kernel_tests = ["tests/maps", "tests/distortion", "tests/projection/fitting/test_descent.py"]
+kernel_tests = ["tests/maps", "tests/distortion", "tests/packing", "tests/projection/fitting/test_descent.py"]
 sys.exit(pytest.main(["-q", "--capture=sys", *kernel_tests]))
 PYTHON

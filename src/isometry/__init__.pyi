@@ -6,6 +6,7 @@ from . import io as io
 from . import learn as learn
 from . import linalg as linalg
 from . import maps as maps
+from . import packing as packing
 from . import plan as plan
 from . import projection as projection
 from . import recover as recover
@@ -23,9 +24,11 @@ from .io import read as read
 from .learn import ConvolutionFeatures as ConvolutionFeatures
 from .learn import NearestNeighbors as NearestNeighbors
 from .learn import SubspaceClassifier as SubspaceClassifier
+from .packing import PackedRows as PackedRows
+from .packing import load as load
+from .packing import pack as pack
 from .projection import CertifiedProjection as CertifiedProjection
 from .projection import RandomProjection as RandomProjection
-from .projection import load as load
 from .recover import MatrixCompletion as MatrixCompletion
 
 __version__: str

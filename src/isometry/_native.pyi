@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 
 _Array: TypeAlias = NDArray[Any]
 _Csr: TypeAlias = tuple[_Array, _Array, _Array]
+_Tier: TypeAlias = tuple[_Array, _Array, _Array]
 _Rounded: TypeAlias = tuple[_Array, _Array, _Array, _Array]
 _Estimates: TypeAlias = tuple[
     _Array | None, tuple[_Rounded, _Rounded] | None, _Array, _Array, _Array, _Array, float
@@ -128,3 +129,35 @@ def nearest(
     n_threads: int,
     /,
 ) -> None: ...
+def encode(tier: _Tier, x: _Array, codes: _Array, overlaps: _Array, n_threads: int, /) -> None: ...
+def decode(tier: _Tier, codes: _Array, levels: _Array, n_threads: int, /) -> None: ...
+def arrange(
+    tier: _Tier, codes: _Array, order: _Array, blocks: _Array, norms: _Array, n_threads: int, /
+) -> None: ...
+
+class Lists:
+    def __init__(
+        self,
+        shelves: list[tuple[_Tier, _Array, _Array]],
+        centres: _Array,
+        centre_coordinates: _Array,
+        list_biases: _Array,
+        is_inner: bool,
+        gains: _Array,
+        lengths: _Array,
+        excesses: _Array | None,
+        unit: float,
+        slacks: _Array | None,
+        doubt: float,
+        /,
+    ) -> None: ...
+    def scan(
+        self,
+        queries: _Array,
+        products: _Array,
+        n_probes: int,
+        keys: _Array,
+        places: _Array,
+        n_threads: int,
+        /,
+    ) -> None: ...

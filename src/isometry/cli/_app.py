@@ -21,6 +21,8 @@ _COMMANDS = [
     "reduce",
     "apply",
     "export",
+    "pack",
+    "unpack",
     "certify",
     "cluster",
     "angles",

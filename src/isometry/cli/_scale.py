@@ -10,19 +10,21 @@ from isometry.cli._summary import Summary
 if TYPE_CHECKING:
     from isometry.stream import Outcome
 
+Memory = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SIZE",
+        help="Memory for data, such as 500MB; larger inputs are read in blocks. "
+        "[default: load up to 2GB, else use 600MB]",
+    ),
+]
+
 
 @dataclass(frozen=True)
 class Scale:
     """``--memory`` and ``--scheduler``."""
 
-    memory: Annotated[
-        str | None,
-        typer.Option(
-            metavar="SIZE",
-            help="Memory for data, such as 500MB; larger inputs are read in blocks. "
-            "[default: load up to 2GB, else use 600MB]",
-        ),
-    ] = None
+    memory: Memory = None
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Work on this Dask cluster."),

@@ -137,6 +137,7 @@ TENX_MTX = Format("10x", "expression.tenx.read_tenx_mtx", "", "key", samples_are
 FORMATS = (
     *(TEXT, JSON_LINES, PARQUET, FEATHER, CLS, ZARR, IMAGES, SVMLIGHT),
     *(MATLAB, NPZ, EXCEL, HDF5, MTX, FVECS, R_DATA),
+    Format("packed rows", "isoz.read_isoz", ".isoz", "", rb"\x89ISOZ\r\n\x1a"),
     Format("a NumPy array", "npy.read_npy", ".npy", "ids", rb"\x93NUMPY", is_read_in_pieces=True),
     Format(
         "safetensors",

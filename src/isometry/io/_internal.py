@@ -1,6 +1,7 @@
 """What the packages above may use, beyond the public names."""
 
 from isometry.io._catalog import SVMLIGHT as SVMLIGHT
+from isometry.io._formats.isoz import unpacking as unpacking
 from isometry.io._formats.pictures.picture import SUFFIXES as SUFFIXES
 from isometry.io._formats.pictures.picture import holds_16_bits as holds_16_bits
 from isometry.io._formats.pictures.picture import read_image as read_image

@@ -1,0 +1,159 @@
+"""Packed rows laid out in lists, and the scan of the lists that are nearest to a query.
+
+The scan ranks rows by a key: their distance in the model's units or, for inner products, minus
+their product with a query of unit length.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from isometry._common.arrays import Array, row_blocks
+from isometry._common.kernels import native, thread_count, threads_for
+from isometry.packing._pieces import in_pieces
+from isometry.packing._records import Records
+from isometry.packing._tiers import SPAN, padded
+
+_BLOCK_ROWS = 16
+# These bound, with much to spare, the relative errors of a sum of float32 products and of a value.
+_SUM_DOUBT, _VALUE_DOUBT = 1e-4, 1e-6
+# A scanned value costs this share of a mapped one.
+_SCAN_COST = 1 / 16
+_BATCH_QUERIES, _BATCH_RESULTS, _FEW_QUERIES = 1024, 2**21, 4
+
+
+class Scan(NamedTuple):
+    """One way to go through the lists, and the slack that it takes from each row's key."""
+
+    lists: native.Lists
+    slacks: Array | None
+
+
+class Index:
+    """The rows sorted by tier and list, in blocks for the kernel.
+
+    A twin is stood in for by its first ancestor that is none.
+
+    Attributes
+    ----------
+    sizes : ndarray
+        The number of rows in each list.
+    """
+
+    def __init__(self, records: Records, numbers: Array | None = None) -> None:
+        """Take all rows, or those with these `numbers`."""
+        self.records, model, codes = records, records.model, records.codes
+        numbers = np.arange(len(records)) if numbers is None else numbers
+        self.stand_ins = records.along_parents(np.arange(len(records)) * (records.parents < 0))
+        lists, tier_of = codes.lists(self.stand_ins), codes.tier_of[self.stand_ins]
+        self.lists, self.sizes = lists, np.bincount(lists[numbers], minlength=model.n_lists)
+        self._shelves, places, gains = [], [], []
+        for number in np.unique(tier_of[numbers]):
+            tier, rows = records.tiers[number], numbers[tier_of[numbers] == number]
+            rows = rows[np.argsort(lists[rows].astype(np.uint16), kind="stable")]
+            spare = -len(rows) % _BLOCK_ROWS
+            n_planes = int(tier.for_kernels[0][::SPAN].sum())
+            blocks = np.empty((len(rows) + spare) * n_planes, np.uint32)
+            norms, slots = np.empty(len(rows), np.float32), codes.slots[self.stand_ins[rows]]
+            threads = threads_for(len(rows) * tier.width)
+            native.arrange(tier.for_kernels, codes.by_tier[number], slots, blocks, norms, threads)
+            starts = np.searchsorted(lists[rows], np.arange(model.n_lists + 1))
+            self._shelves.append((tier.for_kernels, blocks, starts))
+            places.append(np.pad(rows, (0, spare), "edge"))
+            gains.append(np.pad(1 / norms, (0, spare)))
+        # The last entry is what the kernel's place -1, for no row, picks.
+        self._rows = np.concatenate([*places, [-1]])
+        self._lengths = self._by_place(codes.lengths(self.stand_ins))
+        self._gains = np.concatenate(gains) * self._lengths
+
+        basis = model.single_basis[: max(len(bits) for (bits, _, _), _, _ in self._shelves)]
+        self._width = padded(len(basis))
+        self._probes = np.zeros((self._width + model.n_lists, model.n_columns), np.float32)
+        self._probes[: len(basis)], self._probes[self._width :] = basis, model.single_centres
+        squares = np.vecdot(model.centres, model.centres) * (records.metric != "inner_product")
+        self._biases = np.where(self.sizes > 0, squares, np.inf).astype(np.float32)
+        self._work = _SCAN_COST * self._width * float(self.sizes @ self.sizes) / len(numbers)
+
+    @cached_property
+    def of_unpacked(self) -> Scan:
+        """Gives the keys of the unpacked rows; for twins and verbatim rows, lower bounds."""
+        records, codes, slacks = self.records, self.records.codes, None
+        excesses = self._excesses()[self.stand_ins] if records.metric == "cosine" else None
+        if (is_twin := records.parents >= 0).any() or len(records.verbatim):
+            slacks = records.along_parents(codes.lengths() * is_twin)
+            has_verbatim = records.along_parents(records.is_verbatim.astype(np.int8)) > 0
+            slacks += has_verbatim * records.along_parents(codes.errors())
+            if excesses is not None:
+                slacks *= 2 / np.maximum(1 + records.model.unit * excesses, 1e-6)
+            slacks += (slacks > 0) * _SUM_DOUBT * codes.lengths(self.stand_ins)
+        return self._scan(excesses, slacks, 0.0)
+
+    @cached_property
+    def of_originals(self) -> Scan:
+        """Gives lower bounds on the keys of the rows as they were before packing."""
+        records, codes = self.records, self.records.codes
+        slacks = records.along_parents(codes.errors() + codes.lengths() * (records.parents >= 0))
+        sizes = np.linalg.norm(records.model.centres, axis=1)[self.lists]
+        sizes += codes.lengths(self.stand_ins)
+        doubt = _SUM_DOUBT if records.metric == "inner_product" else _VALUE_DOUBT
+        return self._scan(None, slacks * (1 + _VALUE_DOUBT) + doubt * sizes + 2.0**-60, _SUM_DOUBT)
+
+    def list_ranks(self, queries: Array, rows: Array) -> Array:
+        """Return how many lists each query visits before those of its `rows`."""
+        scores = self._biases - 2 * queries @ self._probes[self._width :].T
+        ranks = np.argsort(np.argsort(scores, axis=1), axis=1)
+        return np.take_along_axis(ranks, self.lists[rows], axis=1)
+
+    def least(self, scan: Scan, queries: Array, count: int, n_probes: int) -> tuple[Array, Array]:
+        """Return the `count` least keys in each query's nearest lists, and their rows or -1."""
+        n = len(queries)
+        size = max(1, min(_BATCH_QUERIES * thread_count(), _BATCH_RESULTS // count))
+        if n > size:
+            runs = row_blocks(n, 1, size)
+            parts = [self.least(scan, queries[run], count, n_probes) for run in runs]
+            return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
+        threads = threads_for(int(n * n_probes * self._work))
+        n_shares = threads if n < _FEW_QUERIES else 1
+        keys, places = np.empty((n_shares, n, count)), np.empty((n_shares, n, count), np.int64)
+        scan.lists.scan(queries, queries @ self._probes.T, n_probes, keys, places, threads)
+        if n_shares == 1:
+            return keys[0], self._rows[places[0]]
+        keys, places = np.hstack(list(keys)), np.hstack(list(places))
+        best = np.arange(n)[:, None], keys.argsort(axis=1, kind="stable")[:, :count]
+        return keys[best], self._rows[places[best]]
+
+    def _scan(self, excesses: Array | None, slacks: Array | None, doubt: float) -> Scan:
+        model, centres = self.records.model, self._probes[self._width :]
+        lists = native.Lists(
+            self._shelves,
+            centres,
+            centres @ self._probes[: self._width].T,
+            self._biases,
+            self.records.metric == "inner_product",
+            self._gains,
+            self._lengths,
+            None if excesses is None else self._by_place(excesses),
+            0.0 if excesses is None else model.unit,
+            None if slacks is None else self._by_place(slacks),
+            doubt,
+        )
+        return Scan(lists, slacks)
+
+    def _by_place(self, values: Array) -> Array:
+        return np.asarray(values[self._rows[:-1]], np.float32)
+
+    def _excesses(self) -> Array:
+        """Return by how many units each coded row is longer than 1."""
+        records, model = self.records, self.records.model
+        centres = model.origin + model.unit * model.centres
+        squares, coordinates = np.vecdot(centres, centres), centres @ model.basis.T
+
+        def squared_norms(run: slice) -> Array:
+            Y = model.unit * records.coordinates(np.arange(run.start, run.stop))
+            lists = records.codes.lists(run)
+            across = np.vecdot(Y, coordinates[lists, : Y.shape[1]])
+            return np.asarray(squares[lists] + 2 * across + np.vecdot(Y, Y))
+
+        squared = np.concatenate(in_pieces(squared_norms, len(records), model.n_columns))
+        return np.asarray((np.sqrt(np.maximum(squared, 0)) - 1) / model.unit)

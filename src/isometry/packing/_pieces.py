@@ -1,0 +1,25 @@
+"""Work on rows in pieces that fit the cache, one on each core."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from isometry._common.arrays import row_blocks
+from isometry._common.blas import one_blas_thread
+from isometry._common.kernels import thread_count
+
+_Result = TypeVar("_Result")
+_PIECE_VALUES, _FEWEST_ROWS, _MOST_ROWS = 2**19, 128, 1024
+
+
+def in_pieces(work: Callable[[slice], _Result], n_rows: int, width: int) -> list[_Result]:
+    """Return what `work` gives for each run of rows, in order.
+
+    The products are a part of the work only, so the threads are ours and not those of BLAS.
+    """
+    size = min(max(_PIECE_VALUES // width, _FEWEST_ROWS), _MOST_ROWS)
+    runs = list(row_blocks(n_rows, 1, size))
+    if len(runs) < 2 or thread_count() < 2:
+        return [work(run) for run in runs]
+    with one_blas_thread(), ThreadPoolExecutor(thread_count()) as pool:
+        return list(pool.map(work, runs))

@@ -1,0 +1,151 @@
+"""Learn a model from a sample of rows: centres, principal directions, and their variances."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.optimize import isotonic_regression
+
+from isometry._common.arrays import Array, row_blocks
+from isometry._common.progress import stage
+from isometry._common.scaling import power_of_two_below
+from isometry.packing._model import Model, nearest_centres, scaled
+from isometry.packing._pieces import in_pieces
+from isometry.packing._tiers import QUAD
+
+_MOST_LISTS = 1024
+_ROWS_A_CENTRE, _FEWEST_ROWS_A_CENTRE, _ROUNDS = 48, 12, 5
+_ROWS_FOR_DIRECTIONS = 2**14
+# Rows get an origin of their own if it lies this many times as far out as they are spread.
+_FAR, _ORIGIN_ROWS = 8, 512
+# Rounding may move a centre by this share of its rows' distance from it.
+_CENTRE_ERROR = 0.05
+# Directions are mixed if their variances are within this factor.
+_BAND_RATIO = 1.3
+# Rounding the directions to bytes spreads about this share of the variance over all of them.
+_LEAK = 5e-5
+
+
+def list_count(n_rows: int) -> int:
+    """Return the number of centres for that many rows: a power of two near twice their root."""
+    return min(1 << round(math.log2(2 * math.sqrt(n_rows))), _MOST_LISTS)
+
+
+def sample_size(n_rows: int) -> int:
+    """Return the number of rows beyond which a larger sample gains little."""
+    return max(_ROWS_A_CENTRE * list_count(n_rows), _ROWS_FOR_DIRECTIONS)
+
+
+def train(
+    sample: Array, held_out: Array, n_rows: int, rng: np.random.Generator
+) -> tuple[Model, Array]:
+    """Fit a model for `n_rows` rows to a `sample`, and return it with its directions' variances.
+
+    Rows overstate the variance of the directions that they chose, so the `held_out` ones have a
+    say in it. There may be none.
+    """
+    origin, unit = _origin_and_unit(sample, rng)
+    n_centres = max(1, min(list_count(n_rows) - 1, len(sample) // _FEWEST_ROWS_A_CENTRE))
+    order = rng.permutation(len(sample))
+    Z = scaled(sample[order[: _ROWS_A_CENTRE * n_centres]], origin if origin.any() else None, unit)
+    values, steps = _rounded_centres(*_k_means(Z, n_centres))
+    del Z
+    model = Model(origin, unit, values, steps, np.empty((0, len(origin)), np.int8))
+    with stage("Finding directions"):
+        sample = sample[np.sort(order[-max(_ROWS_FOR_DIRECTIONS, 8 * len(origin)) :])]
+        directions, variances = _principal_directions(model, sample, held_out)
+        variances, bands = banded(variances)
+        for band in bands:
+            directions[band] = _random_rotation(band.stop - band.start, rng) @ directions[band]
+    directions *= 127 / np.abs(directions).max(axis=1, keepdims=True)
+    return replace(model, directions=np.rint(directions).astype(np.int8)), variances
+
+
+def banded(variances: Array) -> tuple[Array, list[slice]]:
+    """Smooth measured variances until they fall, and pool them in bands of whole quads."""
+    floor = _LEAK * variances.mean() or 1.0
+    smooth = isotonic_regression(np.maximum(variances, floor), increasing=False).x
+    bands, start = [], 0
+    while start < len(smooth):
+        size = int(np.count_nonzero(smooth[start:] * _BAND_RATIO >= smooth[start]))
+        bands.append(slice(start, start := min(start + QUAD * -(-size // QUAD), len(smooth))))
+        smooth[bands[-1]] = smooth[bands[-1]].mean()
+    return np.minimum.accumulate(smooth), bands
+
+
+def _origin_and_unit(sample: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    peak = float(power_of_two_below(max(abs(float(sample.max())), abs(float(sample.min())))))
+    few = sample[rng.permutation(len(sample))[:_ORIGIN_ROWS]].astype(np.float64) / peak
+    origin = np.median(few, axis=0)
+    if np.linalg.norm(origin) <= _FAR * np.median(np.linalg.norm(few - origin, axis=1)):
+        origin[:] = 0
+    lengths = np.linalg.norm(few - origin, axis=1)
+    usual = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
+    # The longest row must be within the range of a stored length, and zero within that of float32.
+    least = 2.0**-50 if origin.any() else 2.0**-20
+    farthest = max(np.abs(end / peak - origin).max() for end in (sample.min(0), sample.max(0)))
+    unit = power_of_two_below(max(usual, least, 2.0**-20 * farthest)) * peak
+    return origin * peak, float(np.clip(unit, 2.0**-1000, 2.0**1000))
+
+
+def _k_means(Z: Array, n_centres: int) -> tuple[Array, Array]:
+    """Return centres for shuffled rows, and the mean squared distance of each one's rows."""
+    centres, squares = Z[:n_centres].copy(), np.vecdot(Z, Z)
+    with stage("Finding centres", _ROUNDS) as advance:
+        for _ in range(_ROUNDS):
+            halves = np.vecdot(centres, centres) / 2
+            lists = np.concatenate(
+                in_pieces(lambda run: nearest_centres(Z[run], centres, halves), *Z.shape)  # noqa: B023
+            )
+            counts = np.bincount(lists, minlength=n_centres)
+            weights = (1 / counts[lists]).astype(np.float32)
+            means = sparse.csr_array((weights, (lists, np.arange(len(Z)))), (n_centres, len(Z)))
+            centres[counts > 0] = (means @ Z)[counts > 0]
+            advance(1)
+    centres = centres[counts > 0]
+    return centres, (means @ squares)[counts > 0] - np.vecdot(centres, centres)
+
+
+def _rounded_centres(centres: Array, spreads: Array) -> tuple[Array, Array]:
+    """Return the centres as bytes, or as 16-bit integers if they have tight rows, and steps."""
+    peaks = np.maximum(np.abs(centres).max(axis=1), np.float32(1e-30))
+    losses = centres.shape[1] * (peaks / 127) ** 2 / 12
+    dtype = np.int8 if np.mean(losses <= _CENTRE_ERROR**2 * spreads) >= 0.5 else np.int16
+    steps = peaks / np.iinfo(dtype).max
+    return np.rint(centres / steps[:, None]).astype(dtype), steps
+
+
+def _principal_directions(model: Model, sample: Array, held_out: Array) -> tuple[Array, Array]:
+    """Return as rows the directions of the remainders, strongest first, and their variances."""
+    span = None
+    if len(sample) + len(held_out) < model.n_columns:
+        # With few rows, the other directions would only make the model large.
+        rows = np.vstack([*_unit_remainders(model, sample), *_unit_remainders(model, held_out)])
+        span = linalg.qr(rows.T, mode="economic", check_finite=False)[0]
+    parts = (R if span is None else R @ span for R in _unit_remainders(model, sample))
+    first = next(parts)
+    moments = first.T @ first
+    for R in parts:
+        moments += R.T @ R
+    variances, vectors = linalg.eigh(moments, overwrite_a=True, driver="evd", check_finite=False)
+    directions = np.ascontiguousarray((vectors if span is None else span @ vectors).T[::-1])
+    variances = variances[::-1].astype(np.float64) / len(sample)
+    if len(held_out):
+        squares = sum(np.square(R @ directions.T).sum(0) for R in _unit_remainders(model, held_out))
+        variances = (variances + squares / len(held_out)) / 2
+    return directions, variances
+
+
+def _unit_remainders(model: Model, X: Array) -> Iterator[Array]:
+    """Yield them in blocks. At unit length, long rows have no more say than short ones."""
+    for run in row_blocks(len(X), 4 * X.shape[1]):
+        R = model.remainders(X[run])[1]
+        R /= np.maximum(np.sqrt(np.vecdot(R, R)), np.float32(1e-18))[:, None]
+        yield R
+
+
+def _random_rotation(size: int, rng: np.random.Generator) -> Array:
+    # It makes every coordinate of its band nearly Gaussian, whatever the rows are like.
+    return np.asarray(linalg.qr(rng.standard_normal((size, size), np.float32))[0])
