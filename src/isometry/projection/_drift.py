@@ -60,13 +60,15 @@ class Drift:
                 return
 
 
-def errors_about(X: Matrix, mean: Array | None, images: Array, mean_image: Array | None) -> Array:
-    """Return the relative errors of the squared distances from the rows to `mean`."""
+def errors_about(
+    X: Matrix, mean: Array | None, images: Array, mean_image: Array | None, gain: float = 1
+) -> Array:
+    """Return the relative errors of the squared distances from the rows to `mean`, times `gain`."""
     before = np.empty(X.shape[0])
     for rows in row_blocks(X.shape[0], 1 if mean is None else 8 * len(mean), 2**20):
         before[rows] = row_lengths(X[rows] if mean is None else dense(X[rows]) - mean)
     after = row_lengths(images if mean_image is None else images - mean_image)
     with np.errstate(over="ignore"):
         return np.asarray(
-            np.abs(np.divide(after, before, np.ones(len(before)), where=before > 0) ** 2 - 1)
+            np.abs(np.divide(after, before, np.ones(len(before)), where=before > 0) ** 2 * gain - 1)
         )

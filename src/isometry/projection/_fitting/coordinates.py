@@ -18,6 +18,7 @@ from isometry._distances import ArraySource
 from isometry.maps import Map
 from isometry.projection._fitting.pairs import PairList
 from isometry.projection._fitting.task import Task
+from isometry.projection._fitting.tuning import TUNED
 from isometry.projection._reducer import is_thin
 
 Reader: TypeAlias = Callable[[Array], Matrix]
@@ -36,6 +37,7 @@ _MOST_BLUR = 0.05
 # Rows have a large offset if its square is this many times their spread.
 _FAR = 100
 _SOLVED_AT_ONCE = 128
+_COVARIANCE_BYTES = 48
 
 
 class Coordinates:
@@ -45,6 +47,13 @@ class Coordinates:
         self.task, self.columns, self.width = task, task.columns, task.n_columns
         # Whether ``Z @ A`` is all of the real output.
         self.is_exact = self.columns is None or task.is_whole
+
+    @property
+    def has_small_covariance(self) -> bool:
+        """Whether there are more rows than columns, and so few columns that all axes are cheap."""
+        task, most = self.task, (self.task.memory.for_matrix // _COVARIANCE_BYTES) ** 0.5
+        is_dense = self.columns is None and self.width == task.d < len(task.sample)
+        return is_dense and self.width <= min(TUNED.widest_covariance, most)
 
     def of(self, numbers: Array) -> Matrix:
         """Return Z for sampled rows with these ascending numbers."""

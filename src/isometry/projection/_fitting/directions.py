@@ -5,6 +5,7 @@ share. Then t orthogonal random columns, out of w, err by about ``r * sqrt(2 / t
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
@@ -17,14 +18,41 @@ from isometry.projection._fitting.task import Task
 _FIRST_COUNT, _MOST_COUNT = 160, 1536
 # Weaker directions than this share of the strongest are rounding error, in units of precision.
 _NOISE = 16
+_LEAST_VARIANCE = 1e-6
 # The pairs with most outside the directions fail first, so shares are averaged at a high power.
 _POWER = 5
 
 
-class Directions:
-    """The principal directions of the rows that `make` gives. More are found on demand.
+# Given a count, returns at least so many variances, largest first, and their directions as columns.
+# There are fewer only if there are no more.
+Decompose: TypeAlias = Callable[[int], tuple[Array, Array]]
 
-    `pilot` has the unit differences of other pairs, on which forecasts are made. If a `count` is
+
+def of_rows(task: Task, make: Callable[[], Matrix], *, center: bool, n_iter: int = 1) -> Decompose:
+    """Find the principal directions of the rows that `make` gives, by a randomised SVD."""
+
+    def decompose(count: int) -> tuple[Array, Array]:
+        rows = make()
+        if not (count := min(count, rows.shape[0] - center, rows.shape[1])):
+            return np.zeros(0), np.zeros((rows.shape[1], 0), np.float32)
+        _, values, Vh = svd(rows, count, center=center, n_iter=n_iter, rng=task.rng)
+        real = values > _NOISE * np.finfo(Vh.dtype).eps * values[0]
+        return np.square(values[real], dtype=np.float64) / rows.shape[0], Vh[real].T
+
+    return decompose
+
+
+def of_covariance(covariance: Array) -> Decompose:
+    """Find all the directions at once. Those without variance are given a little."""
+    variances, vectors = np.linalg.eigh(covariance)
+    variances = np.maximum(variances[::-1], _LEAST_VARIANCE * variances.mean())
+    return lambda count: (variances, vectors[:, ::-1].astype(np.float32))
+
+
+class Directions:
+    """Up to `most` directions, which are found on demand.
+
+    `pilot` has the unit differences of some pairs, on which forecasts are made. If a `count` is
     given, all forecasts are for that many directions.
 
     Attributes
@@ -32,37 +60,29 @@ class Directions:
     vectors : ndarray
         Orthonormal columns, the strongest first.
     variances : ndarray
-        The rows' mean square along each; then a 0, if there are no others.
+        The variance along each; then a 0, if there are no others.
     """
 
     def __init__(
-        self,
-        task: Task,
-        make: Callable[[], Matrix],
-        pilot: Matrix,
-        most: int,
-        *,
-        center: bool = False,
-        count: int | None = None,
+        self, task: Task, decompose: Decompose, pilot: Matrix, most: int, count: int | None = None
     ) -> None:
-        self._task, self._make, self.pilot, self._center = task, make, pilot, center
-        self._is_fixed, self._most = count is not None, min(most, _MOST_COUNT)
-        if count is not None:
-            self._most = count
-        self.find(_FIRST_COUNT if count is None else count)
+        self._task, self._decompose, self.pilot = task, decompose, pilot
+        self._is_fixed = count is not None
+        self._most = min(most, _MOST_COUNT) if count is None else count
+        self._find(_FIRST_COUNT if count is None else count)
 
-    def find(self, count: int) -> None:
-        """Find `count` directions, or all that there are."""
-        rows = self._make()
-        most = min(rows.shape[0] - self._center, rows.shape[1], self._most)
-        values, Vh = np.zeros(0), np.zeros((0, rows.shape[1]), np.float32)
-        if count := min(count, most):
-            _, values, Vh = svd(rows, count, center=self._center, n_iter=1, rng=self._task.rng)
-        real = values > _NOISE * np.finfo(Vh.dtype).eps * values.max(initial=0)
-        self.vectors = np.ascontiguousarray(Vh[real].T)
-        self.variances = np.square(values[real], dtype=np.float64) / rows.shape[0]
-        self._are_all = count == most or not real.all()
-        if not real.all():
+    def leading(self, count: int) -> Array:
+        """Return the first `count` vectors, or all that can be found."""
+        if count > self.vectors.shape[1] and not self._are_all:
+            self._find(max(count, 2 * self.vectors.shape[1]))
+        return self.vectors[:, :count]
+
+    def _find(self, count: int) -> None:
+        count = min(count, self._most)
+        self.variances, vectors = self._decompose(count)
+        self.vectors, n_found = np.ascontiguousarray(vectors), vectors.shape[1]
+        self._are_all = n_found != count or count == self._most
+        if n_found < min(count, len(vectors)):
             self.variances = np.append(self.variances, 0)
         inside = np.cumsum(np.square(self.pilot @ self.vectors, dtype=np.float64), axis=1)
         outside = np.clip(1 - np.pad(inside, ((0, 0), (1, 0))), 0, 1)
@@ -75,7 +95,7 @@ class Directions:
             size, count = self._best(k, n_pairs)[0], self.vectors.shape[1]
             if self._are_all or size < 0.9 * count:
                 return size
-            self.find(2 * count)
+            self._find(2 * count)
 
     def width_for(self, eps: float, n_pairs: float) -> int:
         """Return the fewest outputs that should keep `n_pairs` pairs within eps, unfitted."""

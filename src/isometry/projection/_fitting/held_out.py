@@ -47,7 +47,7 @@ class HeldOut:
         share = TUNED.held_share * len(task.distinct) / (1 + task.nearest.shape[1])
         return cls(task, candidates, max(fewest, math.floor(min(share, most))))
 
-    def usual_errors(self, images: RowSource) -> Array:
+    def usual_errors(self, images: RowSource, gain: float = 1) -> Array:
         """Return how wrong these rows' distances to the mean are, in `images` of the `source`."""
         task, some = self._task, self.places[: self._task.memory.batch_rows]
         mean_image = None
@@ -58,4 +58,4 @@ class HeldOut:
                 else np.searchsorted(task.numbers, task.mean_rows)
             )
             mean_image = task.mean_of(images.take(places))
-        return errors_about(self.source.take(some), task.mean, images.take(some), mean_image)
+        return errors_about(self.source.take(some), task.mean, images.take(some), mean_image, gain)

@@ -9,6 +9,7 @@ from isometry._common.arrays import Array
 from isometry._common.kernels import native, threads_for
 
 _LINE_BYTES = 64
+_TINY = 2.0**-20
 
 
 class PairList(NamedTuple):
@@ -60,11 +61,18 @@ class PairLoss:
     """
 
     def __init__(self, pairs: PairList, squares: Array, n_rows: int, dtype: Any) -> None:
-        upper = sparse.csr_array(((1 / squares).astype(dtype), pairs), shape=(n_rows, n_rows))
-        graph = (upper + upper.T).tocsr()
-        self._starts = graph.indptr.astype(np.int64)
-        self._partners, self._weights = graph.indices.astype(np.uint32), graph.data
-        self.errors = np.zeros(graph.nnz, np.float32)
+        # A matrix of the places in the list sorts them by row, and keeps a pair that stands twice.
+        owners, partners = np.concatenate(pairs), np.concatenate(pairs[::-1])
+        entries = np.ones(len(owners), bool), (owners, np.arange(len(owners)))
+        by_row = sparse.csr_array(entries, shape=(n_rows, len(owners)))
+        self._starts = by_row.indptr.astype(np.int64)
+        self._partners = partners[by_row.indices].astype(np.uint32)
+        self._weights = np.tile((1 / squares).astype(dtype), 2)[by_row.indices]
+        self.errors = np.zeros(len(owners), np.float32)
+        self._arranged(pairs, by_row.indices)
+
+    def _arranged(self, pairs: PairList, order: Array) -> None:
+        """Learn where the entries of the doubled list went."""
 
     def listed(self) -> tuple[PairList, Array, Array]:
         """Return each pair once, with one over its squared distance, and its last error."""
@@ -74,12 +82,21 @@ class PairLoss:
 
     def evaluate(self, images: Array, threshold: float) -> tuple[float, Array]:
         """Return the loss of `images` that are `padded`, and its derivative."""
+        return self._evaluate(images, threshold, self._weights)
+
+    def covariance(self, Z: Array) -> Array:
+        """Return the sum of the outer products of the pairs' unit differences."""
+        # With tiny weights every error is -1, so each row's derivative is its sum of differences.
+        pulls = self._evaluate(padded(Z, Z.dtype), 0, self._weights * _TINY)[1]
+        return np.asarray(Z.T @ pulls[:, : Z.shape[1]], np.float64) / (-4 * _TINY)
+
+    def _evaluate(self, images: Array, threshold: float, weights: Array) -> tuple[float, Array]:
         losses, gradient = np.empty(len(images)), np.empty_like(images)
         native.pair_loss(
             images,
             self._starts,
             self._partners,
-            self._weights,
+            weights,
             float(threshold),
             gradient,
             self.errors,
@@ -87,6 +104,24 @@ class PairLoss:
             threads_for(len(self.errors) * images.shape[1]),
         )
         return float(losses.sum()), gradient
+
+
+class RankLoss(PairLoss):
+    """The same loss, once the distances from each pair's first row are scaled to err least.
+
+    Which rows are nearest to a query does not depend on that scale, so a map need not spend columns
+    on getting it right.
+    """
+
+    def _arranged(self, pairs: PairList, order: Array) -> None:
+        self._queries = np.tile(pairs.first.astype(np.int32), 2)[order]
+
+    def evaluate(self, images: Array, threshold: float) -> tuple[float, Array]:
+        self._evaluate(images, np.inf, self._weights)
+        ratios = 1 + self.errors.astype(np.float64)
+        sums, squares = (np.bincount(self._queries, power) for power in (ratios, ratios**2))
+        scales = (sums / np.maximum(squares, 1e-30)).astype(self._weights.dtype)
+        return self._evaluate(images, threshold, self._weights * scales[self._queries])
 
 
 def padded(columns: Array, dtype: Any) -> Array:

@@ -18,6 +18,7 @@ from isometry.plan._internal import least, pair_failure
 from isometry.projection._coverage import Coverage
 from isometry.projection._fitting.memory import FitMemory
 from isometry.projection._fitting.sample import draw_sample
+from isometry.projection._fitting.tuning import TUNED
 from isometry.projection._reducer import Reducer
 from isometry.projection._steps import Step
 
@@ -76,6 +77,8 @@ class Task:
     def __init__(
         self, source: RowSource, request: Request, scope: Scope, writer: Writer | None = None
     ) -> None:
+        if scope.n_rows is not None and request.n_components is None:
+            scope = Scope(n_rows=min(scope.n_rows, TUNED.most_checked_rows))
         self.request, self.scope, self.eps = request, scope, request.eps
         self.n, self.d = source.shape
         self.output_dtype = float_dtype(source.dtype)
@@ -126,7 +129,7 @@ class Task:
         return np.asarray(scaled.mean(axis=0, dtype=np.float64) / self.scale)
 
     def random_columns(self, length: int, count: int) -> Array:
-        """Return Gaussian columns, which begin with the same ones whatever their `count`."""
+        """Return Gaussian columns. More begin with the same ones, so errors fall steadily."""
         rng = np.random.default_rng([self.request.seed, 1])
         return rng.standard_normal((count, length), np.float32).T
 

@@ -48,6 +48,8 @@ class Tuning:
     sketch_size: int = 128
     # The Gram matrix of more rows takes longer to factorise than it saves.
     most_gram_rows: int = 6000
+    # Nor is a covariance of more columns worth decomposing whole.
+    widest_covariance: int = 2048
     # The bytes that a fitted matrix and its descent may take, if memory is not limited.
     matrix_memory: int = 800_000_000
 
@@ -62,6 +64,9 @@ class Tuning:
     most_principal_share: float = 0.3
     # Directions that hold this share are all taken, though an outlier may have spoilt the forecast.
     nearly_all_variance: float = 0.99
+    # Random columns favour a direction by this power of its variance. A higher one would suit
+    # Gaussian rows, but real rows differ widely in how much they have in the weak directions.
+    lean: float = 0.5
 
     # Lowering all errors, and not only the worst, is what serves new rows and keeps neighbours.
     for_new_rows: Effort = Effort(threshold=0.2, steps=12)
@@ -80,11 +85,19 @@ class Tuning:
     gain_if_wide: float = 0.89
     gain_for_many: float = 1.45
     gain_for_few: float = 3.0
+    # The errors of a fitted matrix fall about as this power of its width.
+    error_power: float = 0.75
     # The share of rows to hold out, until this many of them may be expected to miss.
-    held_share: float = 0.2
+    held_share: float = 0.3
     enough_misses: int = 100
-    # A check of sampled rows fails on a single bad row, so a map should leave it this many.
-    expected_bad_rows: float = 0.3
+    # Rows' worst errors have a tail of about this scale, as a share of their size. It takes this
+    # many held-out rows to learn as much about the tail of the data at hand.
+    usual_tail: float = 0.1
+    rows_for_own_tail: int = 1000
+    # A check of sampled rows fails on a single bad row, so more rows would only widen the map.
+    # This many bound the share of bad rows by 1%, and a map should leave them so many.
+    most_checked_rows: int = 400
+    expected_bad_rows: float = 0.4
 
     # Up to this many rows a check costs little more than a step, so each width gets a whole repair.
     few_rows: int = 6000

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +10,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from isometry._common.arrays import Array, Matrix, stacked
 from isometry._distances import Spool
-from isometry.projection._fitting.coordinates import Coordinates, Reader, middle
+from isometry.projection._fitting.coordinates import Coordinates, Measured, middle
 from isometry.projection._fitting.pairs import NO_PAIRS, PairList, PairLoss, padded
+from isometry.projection._fitting.task import Task
 
 
 @dataclass
@@ -28,25 +30,30 @@ class Worklist:
 
     Attributes
     ----------
-    worst, usual : float
-        The largest error of the last evaluation, and the root of the mean squared one.
+    worst : float
+        The largest error of the last evaluation.
     """
 
     def __init__(
-        self, coordinates: Coordinates, batches: Iterable[PairList], read: Reader | None = None
+        self, task: Task, batches: Iterable[Measured], loss: type[PairLoss] = PairLoss
     ) -> None:
-        self._coordinates, self._batches = coordinates, list[_Batch]()
-        self.worst = self.usual = 0.0
-        free, spool = coordinates.task.memory.for_rows, Spool()
-        for pairs in batches:
-            numbers, pairs, squares, Z = coordinates.measured(pairs, read or coordinates.task.take)
+        self._origin, self._batches = task.n, list[_Batch]()
+        self.worst = 0.0
+        free, spool = task.memory.for_rows, Spool()
+        for numbers, pairs, squares, Z in batches:
             if not len(squares):
                 continue
-            loss = PairLoss(pairs, squares, len(numbers), Z.dtype)
             if free is None or sparse.issparse(Z) or (free := free - 2 * Z.nbytes) >= 0:
-                self._batches.append(_Batch(numbers, loss, lambda Z=Z: Z))  # type: ignore[misc]
+                kept: Callable[[], Matrix] = partial(_itself, Z)
             else:
-                self._batches.append(_Batch(numbers, loss, spool.keep(Z)))
+                kept = spool.keep(Z)
+            self._batches.append(_Batch(numbers, loss(pairs, squares, Z.shape[0], Z.dtype), kept))
+
+    @classmethod
+    def of_batches(cls, coordinates: Coordinates, batches: Iterable[PairList]) -> "Worklist":
+        """Prepare batches of pairs of sampled rows."""
+        task = coordinates.task
+        return cls(task, (coordinates.measured(pairs, task.take) for pairs in batches))
 
     @classmethod
     def of(
@@ -62,7 +69,8 @@ class Worklist:
         task = coordinates.task
         rows = pairs.renumbered()[0]
         read = task.reader(rows[rows < task.n])
-        work = cls(coordinates, _cut(pairs, task.n, task.memory.batch_rows), read)
+        batches = _cut(pairs, task.n, task.memory.batch_rows)
+        work = cls(task, (coordinates.measured(batch, read) for batch in batches))
         for batch in work._batches if real and not coordinates.is_exact else []:
             assert real is not None
             images = real[1](read(batch.numbers[batch.numbers < task.n])).astype(np.float64)
@@ -89,8 +97,6 @@ class Worklist:
                 gradient += (Z.T @ pulls)[:, : gradient.shape[1]]
         errors = [batch.loss.errors for batch in self._batches]
         self.worst = max((float(max(e.max(), -e.min())) for e in errors), default=0.0)
-        with np.errstate(over="ignore"):
-            self.usual = (sum(float(e @ e) for e in errors) / max(1, 2 * len(self))) ** 0.5
         return total, gradient
 
     def beyond(self, level: float) -> PairList:
@@ -118,9 +124,15 @@ class Worklist:
             parts.append(((Z[i] - Z[j]) * np.sqrt(weights[chosen])[:, None]).astype(np.float32))
         return stacked([sparse.csr_array(p) if sparse.issparse(p) else p for p in parts])
 
-    @property
-    def _origin(self) -> int:
-        return self._coordinates.task.n
+    def covariance(self) -> Array:
+        """Return that of all the pairs' unit differences."""
+        return np.asarray(
+            sum(batch.loss.covariance(batch.Z()) for batch in self._batches) / len(self)
+        )
+
+
+def _itself(Z: Matrix) -> Matrix:
+    return Z
 
 
 def _cut(pairs: PairList, origin: int, most_rows: int) -> Iterator[PairList]:

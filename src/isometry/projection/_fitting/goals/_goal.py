@@ -53,9 +53,10 @@ class Goal(ABC):
 
 def width_for(k: int, error: float, aim: float, method: Method) -> float:
     """Return the width that should err by `aim`, if k outputs err by `error`."""
-    # Random columns err as the root of their number, and a fitted matrix gains faster.
-    factor = min(max(error / aim, 0.5), 3) ** (1 if method.is_fitted else 2)
-    return k * (max(factor, _LEAST_STEP) if error > aim else factor)
+    # Random columns err as the root of 1/k - 1/d, and a fitted matrix gains faster.
+    power = (TUNED.error_power if method.is_fitted else 0.5) / max(1 - k / method.task.d, 0.25)
+    factor = min(max((min(error, 10) / aim) ** (1 / power), 0.4), 2.5)
+    return k * float(max(factor, _LEAST_STEP) if error > aim else factor)
 
 
 def pairs_of_some_rows(method: Method, draft: Any) -> tuple[Tally, float]:

@@ -19,10 +19,14 @@ from isometry.projection._fitting.tuning import TUNED
 
 # Errors below this share of eps are not looked at.
 _WATCHED = 0.6
+# A map may shrink more pairs too far than it stretches, or the reverse. So its squared distances
+# are multiplied by 1 plus eps times one of these, the first that does best.
+_GAINS, _NO_GAIN = (0, 0.025, -0.025, 0.05, -0.05, 0.075, -0.075, 0.1, -0.1, 0.125, 0.15), (0,)
 
 
 class _Findings(NamedTuple):
     n_missed: int
+    is_untouched: bool
     usual_errors: Array | None
 
 
@@ -48,13 +52,15 @@ class NewRows(Goal):
         findings, suggested = None, float(k)
         if held is not None and method.law is None and not method.is_exact:
             images = method.images(draft, held.source)
-            n_missed, error = self._measure(held, images)
+            can_scale = method.scaled(draft, 1) is not None
+            gain, n_missed, error = self._measure(held, images, _GAINS if can_scale else _NO_GAIN)
             finding = f"{n_missed:,} of {len(held.rows):,} held-out rows were missed"
             task.note(method.name, k, error <= task.eps, finding)
             suggested = width_for(k, error, task.eps, method)
             if error > task.eps:
                 return Trial(draft, False, suggested)
-            findings = _Findings(n_missed, held.usual_errors(images))
+            findings = _Findings(n_missed, gain == 1, held.usual_errors(images, gain))
+            draft = draft if gain == 1 else method.scaled(draft, gain**0.5)
         trial = Trial(draft, True, suggested, findings=findings)
         if method.can_mend or not task.scope.is_exhaustive:
             return trial
@@ -73,10 +79,11 @@ class NewRows(Goal):
             return ended
         coverage, errors = method.law, None
         if trial.findings is not None:
-            is_theorem = ended.draft is trial.draft and self.task.scope.is_exhaustive
+            is_untouched = trial.findings.is_untouched and ended.draft is trial.draft
+            is_theorem = is_untouched and self.task.scope.is_exhaustive
             coverage, errors = (
                 self._coverage(trial.findings.n_missed, is_theorem),
-                trial.findings[1],
+                trial.findings.usual_errors,
             )
         elif coverage is not None and coverage.n_held_out:
             errors = np.zeros(1)  # Rows within the span are kept exactly.
@@ -90,36 +97,55 @@ class NewRows(Goal):
         n_rows = self.task.scope.n_rows
         return 1.0 if n_rows is None else TUNED.expected_bad_rows / n_rows
 
-    def _measure(self, held: HeldOut, images: RowSource) -> tuple[int, float]:
-        """Return the number of rows missed, and roughly the least eps that they would pass at."""
+    def _measure(
+        self, held: HeldOut, images: RowSource, gains: tuple[float, ...]
+    ) -> tuple[float, int, float]:
+        """Return the best gain, the rows missed then, and about the least eps they would pass at."""
         eps, count = self.task.eps, len(held.rows)
         check = Check(Sides(held.source, images), eps, _WATCHED * eps)
         tally = check.rows(held.places, among_them=not held.join_later)
         first, second, ratios = tally.watched
-        worst = np.full(len(held.source), min(tally.distortion, _WATCHED * eps))
+        unseen = min(tally.distortion, _WATCHED * eps)
+        lowest, highest = np.full((2, len(held.source)), [[1 - unseen], [1 + unseen]])
         for ends in (first, second):
-            np.maximum.at(worst, ends, np.abs(ratios - 1))
-        worst = np.sort(worst[held.places])
-        n_missed = int(np.isin(held.places, tally.rows_outside).sum())
+            np.minimum.at(lowest, ends, ratios)
+            np.maximum.at(highest, ends, np.minimum(ratios, 10))
         # If these rows are too few for a bound, an estimate must do, and none of them may miss.
-        allowed = max(0, least(lambda n: not self._shows(n, count), 0, count) - 1)
-        error = float(worst[-1 - allowed])
-        error = max(error, 1.001 * eps) if n_missed > allowed else min(error, eps)
-        if self._sampled_share < self._share:
-            # That share is too small to count, but the rows' worst errors have an exponential tail.
-            low, high = np.quantile(np.minimum(worst, 10), [0.8, 0.98])
-            error = max(error, high + (high - low) * math.log10(0.02 / self._sampled_share))
-        return n_missed, error
+        allowed, for_a_theorem = (self._most_missed(count, risk) for risk in (RISK, self._risk))
+        aim = min(max(for_a_theorem + 0.5, 1.2) / count, self._sampled_share)
+        results = []
+        for gain in (1 + eps * share for share in gains):
+            worst = np.sort(np.maximum(1 - gain * lowest, gain * highest - 1)[held.places])
+            n_missed, error = int(np.count_nonzero(worst > eps)), float(worst[-1 - allowed])
+            if gain == 1:  # The watched ratios are only nearly right, but these are exact.
+                n_missed = int(np.isin(held.places, tally.rows_outside).sum())
+                error = max(error, 1.001 * eps) if n_missed > allowed else min(error, eps)
+            results.append((gain, n_missed, max(error, _upper_quantile(worst, aim))))
+        return min(results, key=lambda result: result[2])
 
-    def _shows(self, n_missed: int, count: int) -> bool:
-        return bool(upper_share(n_missed, count, self._risk) <= self._share)
+    def _most_missed(self, count: int, risk: float) -> int:
+        """Return how many of `count` rows may be missed, if the coverage is to be shown."""
+        return max(0, least(lambda n: upper_share(n, count, risk) > self._share, 0, count) - 1)
 
     def _coverage(self, n_missed: int, is_theorem: bool) -> Coverage:
         """Sum up a trial; the bound is a theorem only for the very map that was tried."""
         assert self.needs.held is not None
         count = len(self.needs.held.rows)
-        shows = self._shows(n_missed, count)
+        shows = upper_share(n_missed, count, self._risk) <= self._share
         share = 1 - upper_share(n_missed, count, self._risk if shows else RISK)
         if shows and is_theorem:
             return Coverage(share, 1 - RISK, "held-out rows", count, n_missed)
         return Coverage(share, None, "estimate", count, n_missed)
+
+
+def _upper_quantile(worst: Array, share: float) -> float:
+    """Estimate the error that this `share` of rows exceed, from the rows' ascending `worst` ones.
+
+    The few rows beyond it would make the width a matter of luck, so a fifth of all are used. Their
+    errors fall off exponentially, at a rate that is mostly alike for all data.
+    """
+    top = worst[-max(2, len(worst) // 5) :]
+    top = np.minimum(top, 2 * np.median(top))
+    mean, weight = float(top.mean()), len(worst) / (len(worst) + TUNED.rows_for_own_tail)
+    scale = weight * (mean - top[0]) + (1 - weight) * TUNED.usual_tail * mean
+    return float(mean + scale * (math.log(len(top) / len(worst) / share) - 1))

@@ -89,6 +89,10 @@ class Method(ABC):
         """Return `draft`, after the held-out rows have had their part in it if they should."""
         return draft
 
+    def scaled(self, draft: Any, factor: float) -> Any:
+        """Return `draft` times `factor`; None if it must stay as it is."""
+        return None
+
     def hard_pairs(self, level: float) -> PairList:
         """Return pairs on which the last draft is known to err by more than `level`."""
         return NO_PAIRS

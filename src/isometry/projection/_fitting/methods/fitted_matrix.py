@@ -17,7 +17,7 @@ from isometry.projection._fitting.coordinates import (
     cheapest_coordinates,
 )
 from isometry.projection._fitting.descent import Metric, descend
-from isometry.projection._fitting.directions import Directions
+from isometry.projection._fitting.directions import Directions, of_covariance, of_rows
 from isometry.projection._fitting.methods._method import Mended, Method, Needs
 from isometry.projection._fitting.pairs import PairList
 from isometry.projection._fitting.task import Task
@@ -63,10 +63,12 @@ class FittedMatrix(Method):
         self._coordinates = coordinates
         if held is not None and held.join_later:
             self._all_pairs = list(close_pairs(coordinates, task.distinct))
-            self._work = Worklist(coordinates, (p.without(held.rows) for p in self._all_pairs))
+            self._work = Worklist.of_batches(
+                coordinates, (p.without(held.rows) for p in self._all_pairs)
+            )
         else:
             rows = task.distinct if held is None else held.others
-            self._work = Worklist(coordinates, close_pairs(coordinates, rows))
+            self._work = Worklist.of_batches(coordinates, close_pairs(coordinates, rows))
         self._last_work = self._work
 
     @classmethod
@@ -108,8 +110,11 @@ class FittedMatrix(Method):
     def with_held_out_rows(self, draft: Draft) -> Draft:
         if self.needs.held is None or not self.needs.held.join_later:
             return draft
-        work = Worklist(self._coordinates, self._all_pairs)
+        work = Worklist.of_batches(self._coordinates, self._all_pairs)
         return self._evened(draft, work, TUNED.for_held_out_rows)
+
+    def scaled(self, draft: Draft, factor: float) -> Draft | None:
+        return None if draft.tail else Draft(draft.coefficients * factor)
 
     def hard_pairs(self, level: float) -> PairList:
         return self._last_work.beyond(level)
@@ -149,7 +154,11 @@ class FittedMatrix(Method):
         count = min(max(2 * len(task.distinct), _FEWEST_DIFFERENCES), _MOST_DIFFERENCES, fitting)
         draw = partial(self._work.differences, seed=task.request.seed)
         pilot = draw(max(count // 4, min(count, _FEWEST_DIFFERENCES)), is_pilot=True)
-        self._directions = Directions(task, partial(draw, count, is_pilot=False), pilot, self.most)
+        if self._coordinates.has_small_covariance:
+            decompose = of_covariance(self._work.covariance())
+        else:
+            decompose = of_rows(task, partial(draw, count, is_pilot=False), center=False)
+        self._directions = Directions(task, decompose, pilot, self.most)
 
     @property
     def _is_sparse(self) -> bool:
@@ -174,12 +183,35 @@ class FittedMatrix(Method):
             assert tail is not None
             of_tail = self._coordinates.like(tail).astype(head.dtype)
             random = of_tail - head @ (head.T @ of_tail)
+        elif self._coordinates.has_small_covariance:
+            return Draft(self._leaning(count, k))
         else:
-            # Every width takes the same random columns, so that errors fall steadily with it.
             random = task.random_columns(width, k - count)
             random = orthonormalised(random - head @ (head.T @ random))
             random *= ((width - count) / (k - count)) ** 0.5
         return Draft(np.hstack([head, random]), tail, of_tail)
+
+    def _leaning(self, count: int, k: int) -> Array:
+        """Return `count` directions and random columns that lean to the stronger of the others.
+
+        The k axes are then stretched so that Gaussian pairs would err least, and not at all on
+        average. The work is done in the basis of the directions, where the covariance is diagonal.
+        """
+        variances, Q = self._directions.variances, np.eye(self._coordinates.width, k)
+        # With few rows for each column, the weak directions are weak only by chance.
+        trust = max(0, 1 - 2 * len(variances) / len(self.task.distinct))
+        weights = variances[count:, None] ** (trust * TUNED.lean)
+        Q[count:, count:] = np.linalg.qr(
+            weights * self.task.random_columns(len(weights), k - count)
+        )[0]
+        kept = Q.T * variances @ Q
+        inverse = np.linalg.inv(kept)
+        stretch = inverse @ (Q.T * variances**2 @ Q) @ inverse
+        stretch += inverse * (variances.sum() - np.vdot(stretch, kept)) / k
+        factors, axes = np.linalg.eigh(stretch)
+        return np.asarray(
+            self._directions.vectors @ (Q @ axes * np.sqrt(np.abs(factors))), np.float32
+        )
 
     def _resized(self, draft: Draft, k: int) -> Draft:
         """Drop the weakest axes of the output, or add faint columns that a descent can grow."""

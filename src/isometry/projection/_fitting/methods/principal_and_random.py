@@ -9,7 +9,7 @@ from isometry._common.arrays import Array, Matrix, take_columns
 from isometry.projection._coverage import Coverage
 from isometry.projection._fitting.close_pairs import close_pairs
 from isometry.projection._fitting.coordinates import Coordinates
-from isometry.projection._fitting.directions import Directions
+from isometry.projection._fitting.directions import Directions, of_rows
 from isometry.projection._fitting.methods._method import Method, Needs
 from isometry.projection._fitting.task import Task
 from isometry.projection._fitting.worklist import Worklist
@@ -72,7 +72,7 @@ class PrincipalAndRandom(Method):
         n_pilot = min(
             max(len(rows) // _PILOT_SPACING, 16), _MOST_PILOT_ROWS, task.memory.batch_rows
         )
-        work = Worklist(coordinates, close_pairs(coordinates, rows[-n_pilot:]))
+        work = Worklist.of_batches(coordinates, close_pairs(coordinates, rows[-n_pilot:]))
         pilot = np.zeros((1, coordinates.width), np.float32)
         if len(work):
             pilot = work.differences(
@@ -94,4 +94,4 @@ class PrincipalAndRandom(Method):
         most = task.memory.for_matrix // (
             4 * task.output_dtype.itemsize * max(1, coordinates.width)
         )
-        return Directions(task, make, pilot, most, center=True, count=count)
+        return Directions(task, of_rows(task, make, center=True), pilot, most, count)
