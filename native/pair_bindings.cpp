@@ -13,32 +13,38 @@ namespace {
 
 template <class T>
 using Column = OutputOf<T, 1>;
-using PyRounded = std::tuple<Output, Column<double>, Column<i32>, Column<i32>>;
+using PyRounded = std::tuple<Output, Column<double>, Column<i32>, Column<i32>, bool>;
+template <class T>
+using MaybeBoth = std::optional<std::pair<T, T>>;
 using PyEstimates =
-    std::tuple<std::optional<Input>, std::optional<std::pair<PyRounded, PyRounded>>,
-               TableOf<double>, TableOf<double>, TableOf<double>, TableOf<double>, double>;
+    std::tuple<std::optional<Input>, MaybeBoth<PyRounded>, TableOf<double>, TableOf<double>,
+               TableOf<double>, TableOf<double>, double, MaybeBoth<TableOf<double>>>;
 using PyCsr = std::tuple<TableOf<i64>, TableOf<i32>, TableOf<double>>;
 using PyInterval = std::pair<double, double>;
 
 Rounded rounded(const PyRounded& given) {
-    const auto& [values, steps, offsets, sums] = given;
+    const auto& [values, steps, offsets, sums, is_coarse] = given;
     const bool is_bytes = values.dtype() == nb::dtype<std::int8_t>();
     const i64 n = values.shape(0), width = values.shape(1), n_bytes = width * values.itemsize();
     require(is_bytes || values.dtype() == nb::dtype<std::int16_t>(), "rounded rows are integers");
     require(n_bytes % 4 == 0 && width <= widest_rounded && size_of(steps) == n &&
                 size_of(offsets) == n && size_of(sums) == n,
             "bad rounded rows");
-    return {values.data(), is_bytes, n, n_bytes / 4, steps.data(), offsets.data(), sums.data()};
+    require(!is_coarse || (is_bytes && width % coarse_multiple == 0), "bad coarse rows");
+    return {values.data(), is_bytes,       n,           n_bytes / 4,
+            steps.data(),  offsets.data(), sums.data(), is_coarse};
 }
 
 void require_alike(const Rounded& rows, const Rounded& columns, const Matrix& products) {
     require(rows.is_bytes == columns.is_bytes && rows.n_groups == columns.n_groups &&
-                rows.rows == products.rows && columns.rows == products.columns,
+                rows.is_coarse == columns.is_coarse && rows.rows == products.rows &&
+                columns.rows == products.columns,
             "the rounded rows do not fit");
 }
 
 Estimates estimates(const PyEstimates& given) {
-    const auto& [inner, both, row_norms, column_norms, row_errors, column_errors, relative] = given;
+    const auto& [inner, both, row_norms, column_norms, row_errors, column_errors, relative, moves] =
+        given;
     const i64 n_rows = size_of(row_norms), n_columns = size_of(column_norms);
     require(size_of(row_errors) == n_rows && size_of(column_errors) == n_columns && n_rows &&
                 n_columns && std::max(n_rows, n_columns) < 1 << 26 && bool(inner) != bool(both),
@@ -51,6 +57,12 @@ Estimates estimates(const PyEstimates& given) {
                      row_errors.data(),
                      column_errors.data(),
                      relative};
+    if (moves) {
+        require(size_of(moves->first) == n_rows && size_of(moves->second) == n_columns &&
+                    relative > 0,
+                "bad moves");
+        result.row_moves = moves->first.data(), result.column_moves = moves->second.data();
+    }
     if (inner) {
         result.inner = float_matrix(*inner);
         require(result.inner.rows == n_rows && result.inner.columns == n_columns &&
@@ -78,9 +90,10 @@ void round_rows(Input x, TableOf<i64> rows, double scale, TableOf<double> centre
                 int n_threads) {
     const Rounded output = rounded(out);
     const i64 width = x.shape(1), n = size_of(rows), per_group = output.is_bytes ? 4 : 2;
-    require(output.n_groups == (width + per_group - 1) / per_group && size_of(centre) == width &&
-                output.rows == n && size_of(norms) == n && size_of(losses) == n &&
-                (output.is_bytes || !is_whole),
+    const i64 multiple = output.is_coarse ? coarse_multiple : per_group;
+    require(output.n_groups * per_group == (width + multiple - 1) / multiple * multiple &&
+                size_of(centre) == width && output.rows == n && size_of(norms) == n &&
+                size_of(losses) == n && (!is_whole || (output.is_bytes && !output.is_coarse)),
             "input and output do not fit");
     require(all_below(rows.data(), n, x.shape(0)), "no such row");
     launch(&PairKernels::round_rows,

@@ -11,8 +11,15 @@ using i32 = std::int32_t;
 // Up to this many columns, no sum of products of rounded rows can overflow 32 bits.
 constexpr i64 widest_rounded = 16384;
 
+constexpr int coarse_multiple = 16, groups_in_short_sum = 8;
+
 // Rows as small integers, padded with zeros to whole groups of four bytes. The inner product of
 // two rows is the sum of their products and their two offsets, times their two steps.
+//
+// Coarse bytes are those of a rotated row, padded to a multiple of `coarse_multiple`. They keep two
+// limits, so that their products can be summed in 16 bits. The two bytes in each half of a group
+// add up to at most 128 in size. And in each run of `groups_in_short_sum` groups, the squares in
+// the first halves add up to less than 2^15, as do those in the second halves.
 struct Rounded {
     void* values;
     bool is_bytes;  // int8, or else int16
@@ -20,6 +27,7 @@ struct Rounded {
     double* steps;
     i32* offsets;
     i32* sums;  // of the values
+    bool is_coarse = false;
 };
 
 struct RoundJob {
@@ -57,12 +65,15 @@ struct SparseProductsJob {
 };
 
 // A squared distance is estimated as two norms less twice an inner product. It is wrong by at most
-// `relative` times the estimate, plus the two errors.
+// `relative` times the estimate, plus the two errors. That is for the rows as they were multiplied.
+// If rounding had moved them, their true distance differs from theirs by at most the two moves.
+// `relative` is then no part of the error, but the t with which estimates.h bounds their effect.
 struct Estimates {
     Matrix inner;  // its data is null if the products are to be made from the rounded rows
     Rounded rows, columns;
     const double *row_norms, *column_norms, *row_errors, *column_errors;
     double relative;
+    const double *row_moves = nullptr, *column_moves = nullptr;
 };
 
 struct Interval {

@@ -120,8 +120,10 @@ struct Check {
     }
 
     // Rounds rows, and runs on them each kernel that goes over all pairs.
-    void pairs(const PairKernels& table, i64 width, bool is_bytes, bool is_whole) {
-        const i64 n = 70 + draw<i64>(1, 80)[0], n_groups = (width * (is_bytes ? 1 : 2) + 3) / 4;
+    void pairs(const PairKernels& table, i64 width, bool is_bytes, bool is_whole,
+               bool is_coarse = false) {
+        const i64 n = 70 + draw<i64>(1, 80)[0];
+        const i64 n_groups = is_coarse ? (width + 15) / 16 * 4 : (width * (is_bytes ? 1 : 2) + 3) / 4;
         auto pixels = draw<u8>(n * width, 256);
         auto floats = normals<float>(n * width, Type::float32);
         const Matrix input = is_whole ? Matrix{pixels.data(), Type::uint8, n, width, width, 1}
@@ -131,8 +133,8 @@ struct Check {
         const auto centre = draw<double>(width, is_whole ? 256 : 2);
         std::vector<i32> values(n * n_groups), offsets(n), sums(n);
         std::vector<double> steps(n), norms(n), losses(n);
-        const Rounded rows{values.data(), is_bytes,       n,          n_groups,
-                           steps.data(),  offsets.data(), sums.data()};
+        const Rounded rows{values.data(), is_bytes,       n,           n_groups,
+                           steps.data(),  offsets.data(), sums.data(), is_coarse};
         run(table.round_rows,
             RoundJob{input, numbers.data(), 1, centre.data(), is_whole, 128, rows, norms.data(),
                      losses.data()},
@@ -160,6 +162,8 @@ struct Check {
                               1e-4};
         Estimates given = fused;
         given.inner = products;
+        const std::vector<double> moves(n, 1e-3);
+        if (is_coarse) given.row_moves = given.column_moves = moves.data();
         const std::vector<float> levels(n, 1e-3f);
         std::vector<i64> histogram(1001), counts(3);
         std::vector<i32> listed(n * n);
@@ -300,6 +304,10 @@ int main() {
         for (i64 width : {1, 3, 4, 31, 32, 33, 100, 515})
             for (int top_bits : {1, 3, 7}) pack.codes(*set.code_kernels, width, top_bits);
         check.digests["codes"] = pack.digests["codes"];
+        Check coarse{*set.kernels, {}};
+        for (i64 width : {1, 16, 17, 64, 130, 301, 1000, 8192})
+            coarse.pairs(*set.pair_kernels, width, true, false, true);
+        check.digests["pairs_coarse"] = coarse.digests["pairs"];
         if (!digests.empty() && check.digests != digests) {
             std::printf("%s differs from the baseline\n", set.name);
             return 1;

@@ -12,7 +12,8 @@ public:
     StripEstimates(Work& work, const Estimates& given)
         : given_(given),
           strip_(work, given.rows, given.columns),
-          relative_(Real(given.relative + own_error)) {}
+          relative_(Real(given.relative + own_error)),
+          move_weight_(given.row_moves ? 2 * (1 + 1 / given.relative) : 0) {}
 
     bool is_ready() const { return strip_.is_ready(); }
 
@@ -21,7 +22,7 @@ public:
         for (int lane = 0; lane < strip_size; ++lane) {
             const i64 column = first + least(lane, count_ - 1);
             norms_[lane] = Real(given_.column_norms[column]);
-            errors_[lane] = widened(given_.column_errors[column]);
+            errors_[lane] = absolute_error(given_.column_errors, given_.column_moves, column);
             steps_[lane] = given_.inner.data ? 0 : Real(given_.columns.steps[column]);
         }
         if (!given_.inner.data) strip_.take_columns(first);
@@ -43,7 +44,7 @@ public:
             const i64 row = first + i;
             const double norm = given_.row_norms[row];
             Real* const to = squares_[i];
-            row_errors_[i] = widened(given_.row_errors[row]);
+            row_errors_[i] = absolute_error(given_.row_errors, given_.row_moves, row);
             if (!given_.inner.data) {
                 const Real step = Real(2 * given_.rows.steps[row]);
                 for (int j = 0; j < strip_size; ++j)
@@ -73,6 +74,18 @@ public:
         return bounded(squares_[i][lane], errors_[lane] + row_errors_[i]);
     }
 
+    // Tighter than `one` for rounded rows, at the price of two square roots.
+    INLINE Bounded<Real> tight(i64 row, i64 i, i64 lane) const {
+        if (!given_.row_moves) return one(i, lane);
+        const i64 column = column_ + lane;
+        const Real value = squares_[i][lane];
+        const double error = given_.row_errors[row] + given_.column_errors[column] + underflow;
+        const double moved = given_.row_moves[row] + given_.column_moves[column];
+        const double low = larger(0.0, __builtin_sqrt(larger(0.0, value - error)) - moved);
+        const double high = __builtin_sqrt(larger(0.0, value + error)) + moved;
+        return {value, Real(low * low * (1 - own_error)), Real(high * high * (1 + own_error))};
+    }
+
     INLINE Bounded<Vec<Real>> several(i64 i, i64 lane) const {
         return bounded(load(squares_[i] + lane), load(errors_ + lane) + row_errors_[i]);
     }
@@ -85,12 +98,20 @@ private:
     const Estimates& given_;
     StripProducts strip_;
     const Real relative_;
+    const double move_weight_;
     i64 column_ = 0, count_ = 0;
     alignas(64) Real squares_[rows_at_once][strip_size] = {};
     alignas(64) Real norms_[strip_size], errors_[strip_size], steps_[strip_size];
     Real row_errors_[rows_at_once];
 
-    static INLINE Real widened(double error) { return Real(error * (1 + own_error) + underflow); }
+    // Moves of s in all change a squared distance by at most 2ds + s², which for any t is at most
+    // t d² + (1 + 1/t) s². And s² is at most twice the sum of the two moves' squares.
+    INLINE Real absolute_error(const double* errors, const double* moves, i64 row) const {
+        const double error = moves ? errors[row] * (1 + given_.relative) +
+                                         move_weight_ * moves[row] * moves[row]
+                                   : errors[row];
+        return Real(error * (1 + own_error) + underflow);
+    }
 
     template <class T>
     INLINE Bounded<T> bounded(T value, T absolute) const {

@@ -73,6 +73,24 @@ using Bytes = Words;
 #endif
 constexpr bool widens_bytes = std::is_same_v<Bytes, Words>;
 
+// Without VNNI, x86 multiplies bytes twice as fast as words, but only into sums of 16 bits.
+#if X86_BYTES >= 32 && !defined(VNNI)
+#define SHORT_SUMS
+using Shorts = Vec<std::uint16_t>;
+
+// Adds two products to each sum. For coarse bytes, the two together never saturate.
+INLINE void add_pair_products(Shorts& sums, Vec<u32> unsigned_bytes, Vec<u32> signed_bytes) {
+    // Given the intrinsics, GCC 12 regroups the additions and runs out of registers.
+    Shorts both;
+    asm("vpmaddubsw %3, %2, %1; vpaddw %1, %0, %0"
+        : "+v"(sums), "=v"(both)
+        : "v"(unsigned_bytes), "v"(signed_bytes));
+}
+constexpr bool has_short_sums = true;
+#else
+constexpr bool has_short_sums = false;
+#endif
+
 INLINE u32 group_at(const char* row, i64 group) {
     u32 value;
     __builtin_memcpy(&value, row + 4 * group, 4);
@@ -87,30 +105,39 @@ public:
     StripProducts(Work& work, const Rounded& rows, const Rounded& columns)
         : rows_(rows),
           columns_(columns),
-          n_groups_(rows.n_groups * (widens_bytes && rows.is_bytes ? 2 : 1)),
-          memory_(work, (strip_size + rows_at_once) * n_groups_) {}
+          is_widened_(widens_bytes && rows.is_bytes && !(has_short_sums && rows.is_coarse)),
+          n_groups_(rows.n_groups * (is_widened_ ? 2 : 1)),
+          memory_(work, (strip_size + rows_at_once) * n_groups_ +
+                            strip_size * divide_up(n_groups_, groups_in_short_sum)) {}
 
     bool is_ready() const { return memory_.data; }
 
     void take_columns(i64 first) {
         if (rows_.is_bytes) lay_out<Bytes>(first);
         else lay_out<Words>(first);
+#if defined(SHORT_SUMS)
+        if (rows_.is_coarse) find_starts();
+#endif
     }
 
     void take_rows(i64 first) {
+#if defined(SHORT_SUMS)
+        if (rows_.is_coarse) return multiply_in_short_sums(first);
+#endif
         if (rows_.is_bytes) multiply<Bytes>(first);
         else multiply<Words>(first);
     }
 
 private:
     const Rounded &rows_, &columns_;
+    const bool is_widened_;
     const i64 n_groups_;
     const Scratch<u32> memory_;
     alignas(64) u32 offsets_[strip_size];
 
     INLINE const char* groups_of(const Rounded& side, i64 row, int slot) const {
         const auto* values = static_cast<const std::int8_t*>(side.values) + 4 * row * side.n_groups;
-        if (!widens_bytes || !side.is_bytes) return reinterpret_cast<const char*>(values);
+        if (!widens_bytes || !is_widened_) return reinterpret_cast<const char*>(values);
         auto* __restrict words =
             reinterpret_cast<std::int16_t*>(memory_.data + (strip_size + slot) * n_groups_);
         for (i64 j = 0, count = 2 * n_groups_; j < count; ++j) words[j] = values[j];
@@ -168,6 +195,83 @@ private:
             }
         }
     }
+
+#if defined(SHORT_SUMS)
+    // The instruction takes one side as unsigned, so 128 is added to the rows' bytes. Each short sum
+    // starts at minus what that will add. It may wrap on the way, but ends at a true sum that fits.
+    static constexpr u32 row_flip = 0x80808080;
+    static constexpr int n_vectors = Words::n_vectors, part = n_vectors * lanes<u32>;
+
+    u32* starts() const { return memory_.data + (strip_size + rows_at_once) * n_groups_; }
+
+    void find_starts() {
+        u32* to = starts();
+        for (int lane = 0; lane < strip_size; lane += part)
+            for (i64 first = 0; first < n_groups_; first += groups_in_short_sum)
+                for (int v = 0; v < n_vectors; ++v, to += lanes<u32>) {
+                    const u32* const strip = memory_.data + lane * n_groups_ + v * lanes<u32>;
+                    Shorts added = {};
+                    for (i64 at = first; at < least(first + groups_in_short_sum, n_groups_); ++at)
+                        add_pair_products(added, splat(row_flip), load(strip + at * part));
+                    store(to, (Vec<u32>)-added);
+                }
+    }
+
+    __attribute__((noinline)) void multiply_in_short_sums(i64 first) {
+        // The rows take turns in pieces of four groups, so that one pointer serves them all.
+        constexpr int piece = coarse_multiple / 4;
+        using Piece = VectorOf<u32, 4 * piece>::type;
+        const i64 n_groups = n_groups_;
+        u32* const rows = memory_.data + strip_size * n_groups;
+        for (int i = 0; i < rows_at_once; ++i) {
+            const char* const from = groups_of(rows_, least(first + i, rows_.rows - 1), i);
+            for (i64 group = 0; group < n_groups; group += piece) {
+                Piece bytes;
+                __builtin_memcpy(&bytes, from + 4 * group, sizeof bytes);
+                *reinterpret_cast<Piece*>(rows + group * rows_at_once + i * piece) =
+                    bytes ^ row_flip;
+            }
+        }
+        __builtin_memset(products, 0, sizeof products);
+        const u32 *strip = memory_.data, *start = starts();
+        const char* coming = groups_of(rows_, least(first + rows_at_once, rows_.rows - 1), 0);
+        for (int lane = 0; lane < strip_size; lane += part) {
+            const u32* from = rows;
+            for (i64 done = 0; done < n_groups; done += groups_in_short_sum, start += part) {
+                Shorts sums[rows_at_once][n_vectors];
+                UNROLL for (int i = 0; i < rows_at_once; ++i) {
+                    UNROLL for (int v = 0; v < n_vectors; ++v)
+                        sums[i][v] = (Shorts)load(start + v * lanes<u32>);
+                }
+                const u32* const end = strip + least(groups_in_short_sum, n_groups - done) * part;
+                do {
+                    UNROLL for (int group = 0; group < piece; ++group) {
+                        Vec<u32> columns[n_vectors];
+                        UNROLL for (int v = 0; v < n_vectors; ++v)
+                            columns[v] = load(strip + group * part + v * lanes<u32>);
+                        UNROLL for (int i = 0; i < rows_at_once; ++i) {
+                            const Vec<u32> row = splat(from[i * piece + group]);
+                            UNROLL for (int v = 0; v < n_vectors; ++v)
+                                add_pair_products(sums[i][v], row, columns[v]);
+                        }
+                    }
+                    from += piece * rows_at_once, strip += piece * part;
+                    __builtin_prefetch(coming);
+                    coming += sizeof(Piece) * rows_at_once * part / strip_size;
+                } while (strip != end);
+                asm("" ::: "memory");  // Or GCC keeps a second copy of the totals.
+                UNROLL for (int i = 0; i < rows_at_once; ++i) {
+                    UNROLL for (int v = 0; v < n_vectors; ++v) {
+                        i32* const to = products[i] + lane + v * lanes<u32>;
+                        Words total{(Vec<u32>)load(to)};
+                        total.add((Vec<u32>)sums[i][v], splat(u32{0x10001}));
+                        store(to, (Vec<i32>)total.total());
+                    }
+                }
+            }
+        }
+    }
+#endif
 };
 
 // Calls body(first column, count) for each strip that this thread claims. The last strips have the

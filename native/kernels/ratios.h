@@ -1,7 +1,7 @@
 // Compare squared distances before and after a reduction, each known only within bounds.
 //
-// Most pairs are quiet: surely no extreme, surely allowed, and not watched. Vectors find those and
-// their bins. The rest are judged one by one.
+// Most pairs are ordinary: surely no extreme, surely allowed, and not watched. Vectors find those
+// and their bins. The others are judged one by one, with tighter bounds.
 #pragma once
 
 #include "estimates.h"
@@ -27,7 +27,7 @@ public:
         before_.take_columns(column), after_.take_columns(column);
         for (int lane = 0; lane < strip_size; ++lane)
             levels_[lane] = job_.column_levels[column + least(lane, count - 1)];
-        set_quiet_range();
+        set_ordinary_range();
         const i64 n_rows = job_.triangle ? column + count - 1 : job_.before.inner.rows;
         for (i64 first = 0; first < n_rows && !has_too_many_doubts(); first += rows_at_once) {
             before_.take_rows(first), after_.take_rows(first);
@@ -37,7 +37,7 @@ public:
             for (i64 i = 0; i < n_here; ++i) {
                 const i64 first_lane = job_.triangle ? most(0, first + i + 1 - column) : 0;
                 if (is_full ? count_all(i) : count_some(i, first_lane, count))
-                    judge_loud(first + i, i, first_lane, count);
+                    judge_others(first + i, i, first_lane, count);
             }
         }
         hand_in_list();
@@ -57,9 +57,9 @@ private:
 
     const SiftJob& job_;
     StripEstimates<Real> before_, after_;
-    const Scratch<u32> counts_;  // the bin after the last takes the pairs that are not quiet
+    const Scratch<u32> counts_;  // the bin after the last takes the pairs that are not ordinary
     Interval known_;
-    Real quiet_low_, quiet_high_;
+    Real ordinary_low_, ordinary_high_;
     alignas(64) Real levels_[strip_size];
     alignas(64) u32 slots_[rows_at_once][strip_size];  // of each pair, in `counts_`
     i64 column_, n_listed_ = 0, n_doubtful_ = 0, n_outside_ = 0;
@@ -75,19 +75,19 @@ private:
     }
 
     // Its ends are kept where their products with squared distances stay in range.
-    void set_quiet_range() {
+    void set_ordinary_range() {
         const double low = larger(known_.low * (1 - tolerance), job_.allowed.low);
         const double high = smaller(known_.high * (1 + tolerance), job_.allowed.high);
         const bool is_usable = low < 1e12 && high > 1e-12 && job_.unit < 1e12 && job_.unit > 1e-12;
-        quiet_low_ = is_usable ? Real(larger(low, 1e-12)) : Real(__builtin_inf());
-        quiet_high_ = Real(larger(smaller(high, 1e12), 0.0));
+        ordinary_low_ = is_usable ? Real(larger(low, 1e-12)) : Real(__builtin_inf());
+        ordinary_high_ = Real(larger(smaller(high, 1e12), 0.0));
     }
 
     INLINE void find_slots(i64 first_row, i64 n_rows) {
         using V = Vec<Real>;
         using Slots = typename VectorOf<i32, 4 * lanes<Real>>::type;
         const Real last_bin = Real(job_.n_bins - 1), per_unit = Real(1 / job_.unit);
-        const Real closest = Real(job_.closest), quiet_low = quiet_low_, quiet_high = quiet_high_;
+        const Real closest = Real(job_.closest), low = ordinary_low_, high = ordinary_high_;
         Slots copies;
         for (int lane = 0; lane < lanes<Real>; ++lane) copies[lane] = lane % n_copies;
         for (i64 i = 0; i < n_rows; ++i) {
@@ -96,26 +96,26 @@ private:
                 const auto x = before_.several(i, lane), y = after_.several(i, lane);
                 const V ratio = y.value * per_unit / x.value;
                 const V level = smaller(row_level, load(levels_ + lane));
-                const auto is_quiet = (x.low > closest) & (y.low >= quiet_low * x.high) &
-                                      (y.high <= quiet_high * x.low) &
-                                      (larger(ratio - 1, 1 - ratio) <= level);
-                // A quiet pair's ratio is a positive number.
-                const V bin = is_quiet ? smaller(splat(last_bin), ratio * (last_bin / 2))
-                                       : splat(last_bin + 1);
+                const auto is_ordinary = (x.low > closest) & (y.low >= low * x.high) &
+                                         (y.high <= high * x.low) &
+                                         (larger(ratio - 1, 1 - ratio) <= level);
+                // An ordinary pair's ratio is a positive number.
+                const V bin = is_ordinary ? smaller(splat(last_bin), ratio * (last_bin / 2))
+                                          : splat(last_bin + 1);
                 const Slots slots = __builtin_convertvector(bin, Slots) * n_copies + copies;
                 *reinterpret_cast<Slots*>(slots_[i] + lane) = slots;
             }
         }
     }
 
-    // These two count a row's quiet pairs, and tell whether it may have others.
+    // These two count a row's ordinary pairs, and tell whether it may have others.
     INLINE bool count_all(i64 i) {
-        u32 *const counts = counts_.data, *const loud = counts + job_.n_bins * n_copies;
+        u32 *const counts = counts_.data, *const others = counts + job_.n_bins * n_copies;
         UNROLL for (int lane = 0; lane < strip_size; ++lane)
             ++counts[slots_[i][lane]];
-        const bool has_loud = loud[0] | loud[1] | loud[2] | loud[3];
-        if (has_loud) loud[0] = loud[1] = loud[2] = loud[3] = 0;
-        return has_loud;
+        const bool has_others = others[0] | others[1] | others[2] | others[3];
+        if (has_others) others[0] = others[1] = others[2] = others[3] = 0;
+        return has_others;
     }
 
     bool count_some(i64 i, i64 first_lane, i64 last_lane) {
@@ -123,23 +123,28 @@ private:
         return true;
     }
 
-    void judge_loud(i64 row, i64 i, i64 first_lane, i64 last_lane) {
-        u8 loud[strip_size];
-        int n_loud = 0;
-        for (i64 lane = first_lane; lane < last_lane; ++lane)
-            loud[n_loud] = u8(lane), n_loud += slots_[i][lane] >= job_.n_bins * n_copies;
-        for (int place = 0; place < n_loud; ++place) judge(row, i, loud[place]);
+    void judge_others(i64 row, i64 i, i64 first_lane, i64 last_lane) {
+        const Vec<float> last_slot = splat(float(job_.n_bins * n_copies - 1));
+        u64 left = 0;
+        UNROLL for (int lane = 0; lane < strip_size; lane += lanes<float>) {
+            const auto slots = (Vec<i32>)load(slots_[i] + lane);
+            left |= lanes_below<float>(last_slot, __builtin_convertvector(slots, Vec<float>))
+                    << lane;
+        }
+        for (; left; left &= left - 1)
+            if (const int lane = __builtin_ctzll(left); first_lane <= lane && lane < last_lane)
+                judge(row, i, lane);
     }
 
     void judge(i64 row, i64 i, i64 lane) {
-        const auto x = before_.one(i, lane), y = after_.one(i, lane);
+        const auto x = before_.tight(row, i, lane), y = after_.tight(row, i, lane);
         const float in_doubt = __builtin_nanf("");
         if (!(x.low > job_.closest)) return list(row, lane, in_doubt);
         const double low = larger(double(y.low), 0.0) / x.high, high = double(y.high) / x.low;
         if (!(low >= known_.low * (1 - tolerance) && high <= known_.high * (1 + tolerance))) {
             // This pair will be measured, and its ratio is then at least as extreme as these.
             known_ = {smaller(known_.low, high), larger(known_.high, low)};
-            set_quiet_range();
+            set_ordinary_range();
             return list(row, lane, in_doubt);
         }
         const bool is_outside = (high < job_.allowed.low) | (low > job_.allowed.high);

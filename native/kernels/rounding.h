@@ -1,8 +1,7 @@
 // Round rows to 8 or 16 bits, and measure how far that moved them.
 #pragma once
 
-#include "../pair_jobs.h"
-#include "work.h"
+#include "coarse_rounding.h"
 
 namespace isometry {
 namespace {
@@ -10,27 +9,7 @@ namespace {
 // Two rows of words that are this long before rounding have a product below 2^31 after it.
 constexpr double longest_words = 46000;
 
-// Sums in 16 parts, so that every vector width gives the same bits.
-struct PartialSums {
-    static constexpr int size = 16, n_vectors = size / lanes<double>;
-    Vec<double> parts[n_vectors] = {};
-
-    INLINE double total() const {
-        double sum = 0;
-        for (const Vec<double>& part : parts)
-            for (int lane = 0; lane < lanes<double>; ++lane) sum += part[lane];
-        return sum;
-    }
-};
-
-// Calls body(place, part) for each vector of `count` values, a multiple of PartialSums::size.
-template <class Body>
-INLINE void for_parts(i64 count, Body body) {
-    for (i64 j = 0; j < count; j += PartialSums::size) {
-        UNROLL for (int part = 0; part < PartialSums::n_vectors; ++part)
-            body(j + part * lanes<double>, part);
-    }
-}
+using DoubleSums = PartialSums<double>;
 
 template <class V>
 INLINE V nearest_whole(V value) {
@@ -39,8 +18,8 @@ INLINE V nearest_whole(V value) {
 
 // The step at which a row just fits.
 INLINE double step_for(const double* row, i64 count, bool is_bytes) {
-    PartialSums squares, peaks;
-    for_parts(count, [&](i64 j, int part) {
+    DoubleSums squares, peaks;
+    DoubleSums::for_parts(count, [&](i64 j, int part) {
         const Vec<double> square = load(row + j) * load(row + j);
         squares.parts[part] += square;
         peaks.parts[part] = larger(peaks.parts[part], square);
@@ -64,8 +43,8 @@ INLINE Squares round_to_steps(double* row, i64 count, double base, double step, 
                               const In* coming) {
     const double per_step = 1 / step;
     const Vec<double> lowest = splat(-limit - 1), highest = splat(limit);
-    PartialSums squares, losses;
-    for_parts(count, [&](i64 j, int part) {
+    DoubleSums squares, losses;
+    DoubleSums::for_parts(count, [&](i64 j, int part) {
         if (j * sizeof(In) % 64 == 0) __builtin_prefetch(coming + j, 0, 2);
         const Vec<double> value = load(row + j), steps = (value - base) * per_step;
         const Vec<double> whole = nearest_whole(smaller(highest, larger(lowest, steps)));
@@ -87,7 +66,7 @@ template <class In, class Small>
 void round_rows_as(const RoundJob& job, Work& work) {
     const Rounded& out = job.output;
     const i64 width = job.input.columns, stride = job.input.column_stride;
-    const i64 padded = divide_up(width, PartialSums::size) * PartialSums::size;
+    const i64 padded = divide_up(width, DoubleSums::size) * DoubleSums::size;
     const i64 n_small = out.n_groups * 4 / sizeof(Small);
     const double limit = sizeof(Small) == 1 ? 127 : 32767, scale = job.scale;
     const Scratch<double> doubles(work, 2 * padded);
@@ -128,7 +107,8 @@ void round_rows_as(const RoundJob& job, Work& work) {
 
 void round_rows(const RoundJob& job, Work& work) {
     with_types(job.input.type, [&](auto, auto in) {
-        if (job.output.is_bytes) round_rows_as<decltype(in), std::int8_t>(job, work);
+        if (job.output.is_coarse) round_coarsely<decltype(in)>(job, work);
+        else if (job.output.is_bytes) round_rows_as<decltype(in), std::int8_t>(job, work);
         else round_rows_as<decltype(in), std::int16_t>(job, work);
     });
 }

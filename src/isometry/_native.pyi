@@ -5,9 +5,16 @@ from numpy.typing import NDArray
 _Array: TypeAlias = NDArray[Any]
 _Csr: TypeAlias = tuple[_Array, _Array, _Array]
 _Tier: TypeAlias = tuple[_Array, _Array, _Array]
-_Rounded: TypeAlias = tuple[_Array, _Array, _Array, _Array]
+_Rounded: TypeAlias = tuple[_Array, _Array, _Array, _Array, bool]
 _Estimates: TypeAlias = tuple[
-    _Array | None, tuple[_Rounded, _Rounded] | None, _Array, _Array, _Array, _Array, float
+    _Array | None,
+    tuple[_Rounded, _Rounded] | None,
+    _Array,
+    _Array,
+    _Array,
+    _Array,
+    float,
+    tuple[_Array, _Array] | None,
 ]
 
 def instruction_sets() -> list[str]: ...

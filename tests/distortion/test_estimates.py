@@ -8,7 +8,9 @@ from scipy.spatial.distance import cdist
 
 import isometry as iso
 from isometry._common.distances import pair_distances
-from isometry._distances import ArraySource, MeasuredRows, _grid
+from isometry._common.kernels import native
+from isometry._distances import ArraySource, Estimates, MeasuredRows, _grid
+from isometry._distances._estimates import Integers
 from isometry.distortion._internal import Check, Sides
 
 KINDS = [
@@ -59,8 +61,12 @@ def bounds(estimates):
         assert np.abs(whole).max() < 2**31
         inner = whole * a.steps[:, None] * b.steps
     value = estimates.row_norms[:, None] + estimates.column_norms - 2.0 * inner
-    error = estimates.relative * value + estimates.row_errors[:, None] + estimates.column_errors
-    return value - error, value + error
+    error = estimates.row_errors[:, None] + estimates.column_errors
+    if estimates.moves is None:
+        return value - error, value + error
+    moved = np.add.outer(*estimates.moves)
+    low, high = np.sqrt(np.maximum(value - error, 0)) - moved, np.sqrt(value + error) + moved
+    return np.maximum(low, 0) ** 2, high**2
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -74,6 +80,7 @@ def test_true_distances_lie_within_their_bounds(kind, form, d, slab, rng, monkey
     for run in (slice(0, 140), np.arange(139, 0, -3)):
         for estimates in (
             rows.estimates(run, slice(0, 140)),
+            rows.estimates(run, slice(0, 140), coarse=True),
             rows.products(run, slice(0, 140)).estimates(),
         ):
             low, high = bounds(estimates)
@@ -103,6 +110,89 @@ def test_products_of_whole_numbers_are_exact(d, rng, each_instruction_set):
         rows.use_double_precision()
         inner = rows.products(slice(0, 70), slice(0, 70)).inner
         assert np.array_equal(inner.diagonal() + inner.diagonal()[:, None] - 2 * inner, true)
+
+
+def coarse_bytes(X):
+    rows = MeasuredRows(X)
+    return _grid.Grid(np.zeros(X.shape[1]), rows.scale).coarse.round(X, slice(0, len(X)))
+
+
+def products_in_kernel(integers):
+    inner = np.zeros((len(integers.values),) * 2)
+    ones = integers._replace(steps=np.ones(len(inner)))
+    native.rounded_products(ones, ones, inner, False, False, 1)
+    return inner
+
+
+@pytest.mark.parametrize("d", [16, 80, 304])
+def test_coarse_bytes_keep_their_limits_whatever_the_rotation_makes(d, rng, each_instruction_set):
+    axes = coarse_bytes(np.eye(d)).integers
+    rotation = np.sign(axes.values) / 4
+    assert np.array_equal(rotation @ rotation.T, np.eye(d))
+    wanted = np.vstack([hard_rows(kind, rng, 30, d) for kind in KINDS if "offset" not in kind])
+    wanted = np.vstack([wanted, np.ones(d), -np.ones(d), np.arange(d) < 2, (-1) ** np.arange(d)])
+    for _ in each_instruction_set():
+        integers, lengths = coarse_bytes(wanted @ rotation.T)
+        values = integers.values.astype(np.int64)
+        moved = values * integers.steps[:, None] - wanted * MeasuredRows(wanted @ rotation.T).scale
+        assert (np.square(moved).sum(axis=1) <= lengths.losses).all()
+        halves = np.pad(values, ((0, 0), (0, -d % 32))).reshape(len(values), -1, 8, 2, 2)
+        assert np.abs(halves.sum(axis=4)).max() <= 128
+        assert np.square(halves).sum(axis=(2, 4)).max() < 2**15
+        assert np.array_equal(products_in_kernel(integers), values @ values.T)
+
+
+def test_short_sums_are_exact_at_the_limits_of_coarse_bytes(each_instruction_set):
+    runs = [[45] * 32, [127, 1, 127, 1, 127, -22] + [0] * 26, [64] * 12 + [0] * 20]
+    runs += [[127, -127, -127, 127] + [0] * 28, [0] * 28 + [1, 127, 127, 1]]
+    values = np.tile(np.vstack([runs, np.negative(runs)]), 5)
+    zeros, sums = np.zeros(len(values), np.int32), values.sum(axis=1, dtype=np.int32)
+    integers = Integers(np.int8(values), None, zeros, sums, is_coarse=True)
+    for _ in each_instruction_set():
+        assert np.array_equal(products_in_kernel(integers), values @ values.T)
+
+
+@pytest.mark.parametrize("kind", ["flat spectrum", "steep spectrum", "one-hot", "equal sizes"])
+def test_coarse_bytes_lose_little_of_any_kind_of_row(kind, rng):
+    assert coarse_bytes(hard_rows(kind, rng, 50, 200)).lengths.usual_loss < 0.015
+
+
+@pytest.mark.parametrize("size", [1e-30, 1e-19, 1e-12])
+def test_coarse_bounds_hold_for_rows_that_vanish_in_single_precision(size, rng):
+    X = rng.normal(size=(40, 100)) * size
+    X[0], X[1] = 1, -1
+    estimates = _grid.Grid(np.zeros(100), 1.0).coarse.estimates(*[[coarse_bytes(X)]] * 2)
+    low, high = bounds(estimates)
+    true = cdist(X, X, "sqeuclidean")
+    assert ((low <= true) & (true <= high)).all()
+
+
+@pytest.mark.parametrize("t", [1e-4, 0.02, 0.5])
+def test_a_pair_is_in_doubt_just_if_its_moves_could_take_it_across_eps(
+    t, rng, each_instruction_set
+):
+    n, sides, ends = 200, [], []
+    x = rng.normal(size=(n, 3))
+    for points in (x, x + 0.1 * rng.normal(size=(n, 3))):
+        inner, moves = np.float32(points @ points.T), 0.02 * rng.random(n)
+        norms = np.square(points).sum(axis=1)
+        sides.append(Estimates(inner, None, norms, norms, *[1e-6 * norms] * 2, t, (moves, moves)))
+        ends.append(bounds(sides[-1]))
+    with np.errstate(divide="ignore"):
+        low, high = ends[1][0] / ends[0][1], ends[1][1] / ends[0][0]
+    clearance = np.min([low - 0.8, 1.2 - high], axis=0).clip(np.maximum(0.8 - high, low - 1.2))
+    is_pair = np.triu(np.ones((n, n), bool), 1) & (low > 0) & (high < 1e6)
+    levels, flags = np.full(n, np.inf, np.float32), np.zeros(n, bool)
+    for _ in each_instruction_set():
+        pairs, ratios = np.empty((n * n, 2), np.int32), np.empty(n * n, np.float32)
+        count, *_ = native.sift_pairs(
+            *sides, True, (0.0, 1e6), (0.8, 1.2), 1.0, 0.0, levels, levels, np.zeros(9, np.int64),
+            flags, flags, n * n, pairs, ratios, 1,
+        )  # fmt: skip
+        is_listed = np.zeros((n, n), bool)
+        is_listed[*pairs[:count].T] = True
+        assert is_listed[is_pair & (clearance < 0)].all()
+        assert not is_listed[is_pair & (clearance > 1e-3)].any()
 
 
 @pytest.mark.parametrize("kind", ["flat spectrum", "pixels", "outliers"])

@@ -17,18 +17,23 @@ class Integers(NamedTuple):
     steps: Array
     offsets: Array
     sums: Array
+    is_coarse: bool
 
     def part(self, rows: slice) -> "Integers":
         """Return a view of some rows."""
-        return Integers(*(field[rows] for field in self))
+        return Integers(
+            self.values[rows], self.steps[rows], self.offsets[rows], self.sums[rows], self.is_coarse
+        )
 
 
 class Estimates(NamedTuple):
     """One side of a tile of pairs, in the form that the kernels read.
 
-    A squared distance is about ``row_norm + column_norm - 2 * inner``. That is wrong by at most
-    `relative` times itself, plus ``row_error + column_error``. The inner products are either given,
-    or made from the `integers` of both runs while the kernel goes along.
+    A squared distance is ``row_norm + column_norm - 2 * inner``, give or take
+    ``row_error + column_error``. The inner products are either given, or made from the `integers`
+    of both runs while the kernel goes along. If the rows were rounded, the true distance differs
+    from theirs by at most the sum of their two `moves`. The kernels first bound the effect of that
+    by `relative` times the squared distance plus a constant, which needs no square root.
     """
 
     inner: Array | None
@@ -37,7 +42,8 @@ class Estimates(NamedTuple):
     column_norms: Array
     row_errors: Array
     column_errors: Array
-    relative: float
+    relative: float = 0.0
+    moves: tuple[Array, Array] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -54,12 +60,13 @@ class Estimates(NamedTuple):
             self.row_errors[rows],
             self.column_errors[columns],
             self.relative,
+            self.moves and (self.moves[0][rows], self.moves[1][columns]),
         )
 
     def at_face_value(self) -> "Estimates":
         """Return the estimates as if they were exact, for a guess that needs no proof."""
         row_errors, column_errors = (np.zeros(count) for count in self.shape)
-        return self._replace(row_errors=row_errors, column_errors=column_errors, relative=0.0)
+        return Estimates(*self[:4], row_errors, column_errors)
 
     @property
     def work(self) -> int:
@@ -105,7 +112,7 @@ class Products(NamedTuple):
         """Return the same bounds in the kernels' form."""
         norms = self.row_norms, self.column_norms
         row_errors, column_errors = (self.slack * side + self.floor / 2 for side in norms)
-        return Estimates(self.inner, None, *norms, row_errors, column_errors, 0.0)
+        return Estimates(self.inner, None, *norms, row_errors, column_errors)
 
 
 def numbers_of(run: Run) -> Array:

@@ -1,12 +1,11 @@
 """Round rows to small integers, whose products are exact and several times as fast as BLAS's.
 
-Rounding moves each row by a distance r that is measured exactly. So a true distance differs from
-the rounded rows' distance d by at most s = r_i + r_j. Since 2ds ≤ t d² + s²/t for any t > 0, and
-s² ≤ 2 (r_i² + r_j²), the true square lies within ``t d² + 2 (1 + 1/t) (r_i² + r_j²)`` of d².
+Rounding moves each row by a distance that is measured. A true distance differs from that of the
+rounded rows by at most the sum of their two moves.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,11 +19,9 @@ from isometry._distances._estimates import Estimates, Integers, Run, numbers_of
 # Wider rows are multiplied in slabs, so that a strip of them stays in the second-level cache.
 SLAB_BYTES = 8192
 _SAMPLED_ROWS = 128
-# Bytes are tried on rows at least this wide, if they lose at most this share of a row's length.
-_NARROWEST_IN_BYTES, _MOST_LOST_IN_BYTES = 256, 0.01
-# The choice of t, as a multiple of the share that rounding usually loses. It is best for pairs
-# that are close beside their lengths, as the doubtful ones are.
-_BALANCE = 3
+_COARSE_MULTIPLE = 16
+# The kernels' first bound is tight where a distance is the rows' length over about this number.
+_BALANCE = 2
 _SINGLE_UNIT = float(np.finfo(np.float32).eps)
 
 
@@ -56,6 +53,7 @@ class Grid:
     """How to round rows: scale them, subtract `centre`, and give each row a step of its own.
 
     With a `base`, the rows seem to be whole numbers within a byte of it, and every step is 1.
+    Other rows `in_bytes` are coarse: they are rotated first, and lose about 1% of their length.
     """
 
     centre: Array
@@ -65,7 +63,7 @@ class Grid:
 
     @classmethod
     def of(cls, X: Matrix, lowest: float, highest: float, scale: float = 1.0) -> "Grid":
-        """Choose the coarsest grid that is likely to serve for rows with those extreme values."""
+        """Choose exact bytes if rows with those extreme values seem to fit, or else 16 bits."""
         sample = X[:: 1 + X.shape[0] // _SAMPLED_ROWS]
         some = sample if scale == 1 else sample.astype(np.float64) * scale
         # Any point serves as the centre, as long as it is near the rows.
@@ -74,16 +72,12 @@ class Grid:
             values = sample.data if sparse.issparse(X) else sample
             if X.dtype.kind != "f" or np.array_equal(values, np.rint(values)):
                 return cls(centre, scale, True, lowest + 128)
-        coarse = cls(centre, scale, True)
-        if _NARROWEST_IN_BYTES <= X.shape[1] <= SLAB_BYTES // 2:
-            rounded = coarse.round(sample, slice(0, sample.shape[0]))
-            if rounded.lengths.usual_loss <= _MOST_LOST_IN_BYTES:
-                return coarse
-        return coarse.finer()
+        return cls(centre, scale)
 
-    def finer(self) -> "Grid":
-        """Return the grid of 16 bits."""
-        return replace(self, in_bytes=False, base=None)
+    @cached_property
+    def coarse(self) -> "Grid":
+        """The grid of coarse bytes about the same centre."""
+        return Grid(self.centre, self.scale, in_bytes=True)
 
     @property
     def slab(self) -> int:
@@ -104,10 +98,11 @@ class Grid:
         else:
             part = X[:, columns]
         n, dtype = len(numbers), np.dtype(np.int8 if self.in_bytes else np.int16)
-        n_groups = -(-len(centre) * dtype.itemsize // 4)
-        integers = Integers(
-            np.empty((n, n_groups), np.int32).view(dtype), np.empty(n), *np.empty((2, n), np.int32)
-        )
+        is_coarse = self.in_bytes and self.base is None
+        multiple = _COARSE_MULTIPLE if is_coarse else 4 // dtype.itemsize
+        values = np.empty((n, len(centre) + -len(centre) % multiple), dtype)
+        offsets, sums = np.empty((2, n), np.int32)
+        integers = Integers(values, np.empty(n), offsets, sums, is_coarse)
         norms, losses = np.empty((2, n))
         whole, n_threads = self.base is not None, threads_for(n * len(centre))
         native.round_rows(
@@ -149,6 +144,7 @@ class Grid:
         t = min(max(_SINGLE_UNIT, *(_BALANCE * side.usual_loss for side in sides)), 0.5)
         # Single precision rounds the steps, the norms and each slab's product. The last factor
         # covers the rounding of the losses themselves.
-        slack = (1 + t) * (8 + self.n_slabs) * _SINGLE_UNIT
-        errors = [slack * side.norms + 2 * (1 + 1 / t) * side.losses * (1 + 1e-6) for side in sides]
-        return Estimates(inner, integers, sides[0].norms, sides[1].norms, errors[0], errors[1], t)
+        norms = sides[0].norms, sides[1].norms
+        errors = [(8 + self.n_slabs) * _SINGLE_UNIT * side for side in norms]
+        moves = [np.sqrt(side.losses) * (1 + 1e-6) for side in sides]
+        return Estimates(inner, integers, *norms, errors[0], errors[1], t, (moves[0], moves[1]))

@@ -29,6 +29,7 @@ _HARMLESS_SIZES = (2.0**-20, 2.0**20)
 _LARGEST_IN_SINGLE, _LARGEST_IN_DOUBLE = 2.0**30, 2.0**400
 # Above this share of stored values, sparse rows are quicker to multiply as dense ones.
 _DENSE_ENOUGH = 0.15
+_NARROWEST_COARSE = 64
 
 _Tile = TypeVar("_Tile", Products, Estimates)
 
@@ -77,10 +78,11 @@ class MeasuredRows:
         self._kept: dict[tuple[Any, ...], Any] = {}
         # The kept products of all rows with all rows, of which any tile is a part.
         self._gram: Products | None = None
-        self._room = (_KEPT_BYTES if memory is None else memory // 12) if keep else 0
+        self._keeps_products = keep
+        self._bytes_for_products = (_KEPT_BYTES if memory is None else memory // 12) if keep else 0
         self._rounded: dict[tuple[int, int], list[Rounded]] = {}
         self._rounded_on: Grid | None = None
-        self._room_for_rounded = _KEPT_BYTES
+        self._bytes_for_rounded = _KEPT_BYTES
 
     def __len__(self) -> int:
         return int(self.rows.shape[0])
@@ -103,11 +105,19 @@ class MeasuredRows:
             )
         return other.largest * self.scale > _LARGEST_IN_SINGLE
 
-    def estimates(self, rows: Run, columns: Run, other: "MeasuredRows | None" = None) -> Estimates:
-        """Bound the squared distances between two runs of rows, in the cheapest way."""
+    def estimates(
+        self, rows: Run, columns: Run, other: "MeasuredRows | None" = None, *, coarse: bool = False
+    ) -> Estimates:
+        """Bound the squared distances between two runs of rows, in the cheapest way.
+
+        With `coarse`, bounds of a few percent will do if they are cheaper.
+        """
         other = other or self
         if self.needs_double_precision(other):
             self.use_double_precision()
+        elif coarse and self.gains_from_coarse(other):
+            grid = self.grid.coarse
+            return grid.estimates(*self._slabs_of_both(grid, rows, columns, other))
         elif self._is_rounded(other):
             is_whole, is_wide = self.grid.base is not None, self.grid.n_slabs > 1
             if not (is_wide and (is_whole or self.is_precise)):
@@ -125,25 +135,18 @@ class MeasuredRows:
             self._gram = products
         return products
 
-    def is_coarse(self, other: "MeasuredRows | None" = None) -> bool:
-        """Tell whether `estimates` come from bytes that lose something."""
-        other = other or self
-        if not (self._is_rounded(other) and self.grid.in_bytes):
+    def gains_from_coarse(self, other: "MeasuredRows") -> bool:
+        """Tell whether coarse `estimates` are any cheaper than the others."""
+        if not self._is_rounded(other) or len(self.grid.centre) < _NARROWEST_COARSE:
             return False
-        # Only a sample was seen to be whole numbers, and the other rows may not be.
-        kept = (
-            slab for side in {self, other} for slabs in side._rounded.values() for slab in slabs
-        )
-        return self.grid.base is None or any(slab.lengths.losses.any() for slab in kept)
-
-    def use_finer_grid(self) -> None:
-        """Round to 16 bits from now on."""
-        self.grid = self.grid.finer()
+        # Products of wide rows are made only once if they are kept, or exact.
+        is_reused = other is self and self._keeps_products
+        return self.grid.n_slabs == 1 or not (is_reused or self.grid.base is not None)
 
     def use_double_precision(self) -> None:
         """Make all later `products` in float64."""
         if not self.is_precise:
-            self._room += sum(kept.inner.nbytes for kept in self._kept.values())
+            self._bytes_for_products += sum(kept.inner.nbytes for kept in self._kept.values())
             self._kept.clear()
             self._gram, self.is_precise = None, True
 
@@ -163,15 +166,15 @@ class MeasuredRows:
         return not (self._is_thin(other) or (other is self and self._gram is not None))
 
     def _on_grid(self, grid: Grid, rows: Run, *, keep: bool) -> Iterable[Rounded]:
-        """Return the slabs of some rows. With `keep`, they are kept while there is room."""
+        """Return the slabs of some rows. With `keep`, they are kept while memory allows."""
         X, slabs = self.compact[0], grid.slabs(self.compact[0], rows)
         if grid is not self._rounded_on:
-            self._rounded, self._rounded_on, self._room_for_rounded = {}, grid, _KEPT_BYTES
+            self._rounded, self._rounded_on, self._bytes_for_rounded = {}, grid, _KEPT_BYTES
         if not (keep and isinstance(rows, slice)):
             return slabs
         key, n_bytes = (rows.start, rows.stop), 2 * (rows.stop - rows.start) * X.shape[1]
-        if key not in self._rounded and n_bytes <= self._room_for_rounded:
-            self._room_for_rounded -= n_bytes
+        if key not in self._rounded and n_bytes <= self._bytes_for_rounded:
+            self._bytes_for_rounded -= n_bytes
             self._rounded[key] = list(slabs)
         return self._rounded.get(key, slabs)
 
@@ -186,23 +189,33 @@ class MeasuredRows:
             return make(rows, columns, other)
         key = (rows.start, rows.stop, columns.start, columns.stop, make.__name__)
         tile: _Tile = self._kept.get(key) or make(rows, columns, other)
-        if key not in self._kept and tile.inner is not None and tile.inner.nbytes <= self._room:
-            self._room -= tile.inner.nbytes
+        if (
+            key not in self._kept
+            and tile.inner is not None
+            and tile.inner.nbytes <= self._bytes_for_products
+        ):
+            self._bytes_for_products -= tile.inner.nbytes
             self._kept[key] = tile
         return tile
 
     def _slabs_of_both(
-        self, rows: Run, columns: Run, other: "MeasuredRows"
+        self, grid: Grid, rows: Run, columns: Run, other: "MeasuredRows"
     ) -> tuple[Iterable[Rounded], Iterable[Rounded]]:
         # Among wide rows, the products are kept instead, which are smaller.
-        is_narrow = self.grid.n_slabs == 1
-        first = self._on_grid(self.grid, rows, keep=is_narrow or other is not self)
+        is_narrow = grid.n_slabs == 1
+        first = self._on_grid(grid, rows, keep=is_narrow or other is not self)
         if other is self and is_same(rows, columns):
             return first, first
-        return first, other._on_grid(self.grid, columns, keep=is_narrow)
+        return first, other._on_grid(grid, columns, keep=is_narrow)
 
     def _rounded_estimates(self, rows: Run, columns: Run, other: "MeasuredRows") -> Estimates:
-        return self.grid.estimates(*self._slabs_of_both(rows, columns, other))
+        grid = self.grid
+        tile = grid.estimates(*self._slabs_of_both(grid, rows, columns, other))
+        if grid.base is not None and any(moves.any() for moves in tile.moves or ()):
+            # Only a sample was seen to be whole numbers.
+            self.grid = Grid(grid.centre, grid.scale)
+            return self._rounded_estimates(rows, columns, other)
+        return tile
 
     def _multiply(self, rows: Run, columns: Run, other: "MeasuredRows") -> Products:
         dtype = np.float64 if self.is_precise else np.float32
@@ -214,11 +227,12 @@ class MeasuredRows:
                     X[rows], None if is_triangle else Z[columns], self.scale, dtype
                 )
             if self.grid.base is not None:
-                inner, a, b = self.grid.multiply(*self._slabs_of_both(rows, columns, other), dtype)
+                slabs = self._slabs_of_both(self.grid, rows, columns, other)
+                inner, a, b = self.grid.multiply(*slabs, dtype)
                 if not (a.losses.any() or b.losses.any()):
                     n_roundings = 2 * self.grid.n_slabs
                     return Products.after(n_roundings, X.shape[1], inner, a.norms, b.norms)
-                self.use_finer_grid()
+                self.grid = Grid(self.grid.centre, self.scale)
             both = X[rows], None if is_triangle else Z[columns]
             return dense_products(*both, self.grid.centre, self.scale, dtype)
 

@@ -1,7 +1,7 @@
 """Each row's nearest rows, from the same estimates as the check: roughly, or exactly."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
 
@@ -23,7 +23,7 @@ Estimator: TypeAlias = Callable[[Run, Run], Estimates]
 _TILE_ROWS = 4096
 _SPARE, _SPARE_SHARE, _GROWTH = 3, 0.2, 8
 _BATCH_PAIRS = 2**22
-_MOST_TASKS, _TRIED_ROWS = 256, 32
+_MOST_TASKS = 256
 # Bytes serve for rough neighbours unless, for this share of the rows, the squared distance of the
 # last one is below this many times what rounding lost.
 _BLURRED, _CLEAR_OF_ROUNDING = 0.05, 16
@@ -33,7 +33,7 @@ def nearest_rows(Z: Array, k: int) -> Array:
     """Return, for each of the dense rows `Z`, about the `k` nearest other rows, in no order."""
     rows, k = MeasuredRows(Z), min(k, len(Z) - 1)
     if Z.shape[1] <= SLAB_BYTES:
-        grid = replace(rows.grid, in_bytes=True)
+        grid = rows.grid.coarse
         rounded = [grid.round(Z, slice(0, len(Z)))]
         tile = grid.estimates(rounded, rounded).at_face_value()
         squares, found = _likeliest_of_all(tile.part, len(Z), k)
@@ -65,7 +65,7 @@ def exact_neighbors(
     other = rows if queries is None else MeasuredRows(queries)
     if either_sign:
         rows.grid = Grid(np.zeros(X.shape[1]), rows.scale)
-    estimate = _fine_estimates(rows, other)
+    estimate = partial(rows.estimates, other=other)
     images = [X, -X] if either_sign else [X]
 
     def measure(first: Array, second: Array) -> Array:
@@ -133,7 +133,7 @@ def _nearest_held(
     # Rows are often sorted, and then the first of several ties would be no fair choice.
     order = np.random.default_rng(0).permutation(len(rows))
     skipped = np.where(skipped < len(rows), skipped, -1)
-    estimate = _fine_estimates(rows, asking) if exact else _rough_estimates(rows, asking)
+    estimate = partial(rows.estimates, other=asking) if exact else _rough_estimates(rows, asking)
     search = NearestSearch(estimate, order, skipped, tile=budget.tile, batch=budget.listed)
     if not exact:
         squares, found = search.likeliest(everyone, min(k, len(rows)))
@@ -157,17 +157,8 @@ def _merged(first: tuple[Array, Array], second: tuple[Array, Array], k: int) -> 
     return np.take_along_axis(distances, best, 1), np.take_along_axis(numbers, best, 1)
 
 
-def _fine_estimates(rows: MeasuredRows, other: MeasuredRows) -> Estimator:
-    """Bytes that lose something would leave too many candidates, so those are given up."""
-    few = (slice(0, min(len(side), _TRIED_ROWS)) for side in (rows, other))
-    rows.estimates(next(few), next(few), other)
-    if rows.is_coarse(other):
-        rows.use_finer_grid()
-    return partial(rows.estimates, other=other)
-
-
 def _rough_estimates(rows: MeasuredRows, other: MeasuredRows) -> Estimator:
-    return lambda run, asked: rows.estimates(run, asked, other).at_face_value()
+    return lambda run, asked: rows.estimates(run, asked, other, coarse=True).at_face_value()
 
 
 def _likeliest_of_all(estimate: Callable[..., Estimates], n: int, k: int) -> tuple[Array, Array]:

@@ -5,15 +5,23 @@ from itertools import product
 
 from isometry._common.arrays import Array
 from isometry._common.progress import Advance
-from isometry._distances import even_runs
+from isometry._distances import Estimates, Held, even_runs
 from isometry.distortion._ratios import measure, nearness
 from isometry.distortion._sides import Block, Sides
 from isometry.distortion._sift import Tile, sift
 from isometry.distortion._tally import Tally
 
-# The shares of doubtful pairs at which subtracting them costs more than better estimates would:
-# 16 bits instead of 8, and float64 instead of those. A few doubtful pairs are always allowed.
-_DOUBT_IN_BYTES, _DOUBT_IN_WORDS, _FEW_PAIRS = 1 / 256, 1 / 16, 2000
+# Beyond this share of doubtful pairs, subtracting them costs more than products in float64 would.
+# A few are always allowed.
+_MOST_DOUBT, _FEW_PAIRS = 1 / 16, 2000
+# For each column, subtracting a pair takes this many times as long as coarse estimates save on it.
+# It also takes a fixed time, which is that of this many more columns.
+_SUBTRACTION_COST, _LISTING_COLUMNS = 96, 400
+# Whole numbers have exact products that are as cheap on many processors.
+_SAVING_ON_WHOLE = 1 / 8
+# Doubts become rarer as the extremes widen, so coarse estimates that were given up are tried again
+# when this many times as many pairs have been counted.
+_RETRY_GROWTH = 8
 _CORNER_DIVISOR = 4
 
 
@@ -24,6 +32,9 @@ class Comparison:
         self.tally, self._advance, self._give_up = tally, advance, give_up
         self._budget, self._yardsticks = sides.budget, sides.yardsticks
         self._is_precise = False
+        # Whether each side may have coarse estimates, and the doubtful pairs they may leave beyond
+        # their share.
+        self._tries_coarse, self._spare_doubts, self._retry_at = [True, True], _FEW_PAIRS, 0
 
     @property
     def has_given_up(self) -> bool:
@@ -51,32 +62,57 @@ class Comparison:
         return list(map(block.part, even_runs(slice(0, len(block.numbers)), self._budget.tile)))
 
     def _count_tile(self, left: Block, right: Block) -> None:
-        sides = [
-            (a.rows, a.places, b.places, b.rows) for a, b in zip(left[1:], right[1:], strict=True)
-        ]
-        needs_double = [own.needs_double_precision(other) for own, _, _, other in sides]
+        sides = list(zip(left[1:], right[1:], strict=True))
+        self._is_precise |= any(a.rows.needs_double_precision(b.rows) for a, b in sides)
+        if self.tally.n_pairs >= self._retry_at:
+            self._tries_coarse = [True, True]
+        estimates: dict[int, Estimates] = {}
         while not self.has_given_up:
-            self._is_precise |= any(needs_double)
-            if self._is_precise:
-                for own, *_ in sides:
-                    own.use_double_precision()
-            before, after = (
-                own.products(a, b, other).estimates()
-                if self._is_precise
-                else own.estimates(a, b, other)
-                for own, a, b, other in sides
-            )
-            tile = Tile(left, right, before, after, left is right)
+            for side, (a, b) in enumerate(sides):
+                if side not in estimates:
+                    estimates[side] = self._estimates(a, b, coarse=self._tries_coarse[side])
+            tile = Tile(left, right, estimates[0], estimates[1], left is right)
             if self.tally.lowest > self.tally.highest:
                 self._witness_likely_extremes(tile)
-            coarse = [own for own, _, _, other in sides if own.is_coarse(other)]
-            share = 1 if self._is_precise else _DOUBT_IN_BYTES if coarse else _DOUBT_IN_WORDS
-            if self.has_given_up or self._settle(tile, self.tally, share):
+            savings = self._savings(sides)
+            if self.has_given_up or self._settle_at_a_gain(tile, savings):
                 self._advance(tile.n_pairs)
                 return
-            self._is_precise = not coarse
-            for own in coarse:
-                own.use_finer_grid()
+            if savings:
+                side = min(savings, key=_widths(sides).__getitem__)
+                self._tries_coarse[side] = False
+                self._retry_at = _RETRY_GROWTH * (self.tally.n_pairs + tile.n_pairs)
+                del estimates[side]
+            else:
+                self._is_precise, estimates = True, {}
+
+    def _estimates(self, a: Held, b: Held, *, coarse: bool) -> Estimates:
+        if not self._is_precise:
+            return a.rows.estimates(a.places, b.places, b.rows, coarse=coarse)
+        a.rows.use_double_precision()
+        return a.rows.products(a.places, b.places, b.rows).estimates()
+
+    def _savings(self, sides: list[tuple[Held, Held]]) -> dict[int, float]:
+        """Return what each coarse side saves on a pair, as a share of subtracting it."""
+        widths = _widths(sides)
+        subtraction = _SUBTRACTION_COST * (sum(widths) + _LISTING_COLUMNS)
+        return {
+            side: widths[side] / subtraction * (1 if a.rows.grid.base is None else _SAVING_ON_WHOLE)
+            for side, (a, b) in enumerate(sides)
+            if not self._is_precise
+            and self._tries_coarse[side]
+            and a.rows.gains_from_coarse(b.rows)
+        }
+
+    def _settle_at_a_gain(self, tile: Tile, savings: dict[int, float]) -> bool:
+        """Count the pairs unless better estimates would be quicker, and tell whether they were."""
+        if not savings:
+            share = 1 if self._is_precise else _MOST_DOUBT
+            return self._settle(tile, self.tally, _FEW_PAIRS + int(share * tile.n_pairs)) >= 0
+        allowed = self._spare_doubts + int(min(savings.values()) * tile.n_pairs)
+        if (unused := self._settle(tile, self.tally, allowed)) >= 0:
+            self._spare_doubts = min(unused, _FEW_PAIRS)
+        return unused >= 0
 
     def _witness_likely_extremes(self, tile: Tile) -> None:
         """Measure the pairs that seem extreme in a corner, so that few others will be in doubt."""
@@ -85,23 +121,27 @@ class Comparison:
             corner, before=corner.before.at_face_value(), after=corner.after.at_face_value()
         )
         seen = Tally(self.tally.n_samples, None)
-        self._settle(corner, seen, 1 if self._is_precise else 0)
+        self._settle(corner, seen, corner.n_pairs if self._is_precise else _FEW_PAIRS)
         self.tally.witness(*seen.extremes)
 
-    def _settle(self, tile: Tile, tally: Tally, share: float) -> bool:
-        """Count the pairs unless more than that share is in doubt, and tell whether they were."""
-        most_doubtful = _FEW_PAIRS + int(tile.n_pairs * share)
+    def _settle(self, tile: Tile, tally: Tally, most_doubtful: int) -> int:
+        """Count the pairs unless too many are in doubt. Return how many more could have been."""
         closest = nearness(tile.left, tile.right, self._yardsticks[0])
         sifted = sift(tile, tally, closest, most_doubtful, self._budget.listed)
-        if sifted.n_doubtful > most_doubtful:
-            return False
+        if (unused := most_doubtful - sifted.n_doubtful) < 0:
+            return unused
         if sifted.listed is None:
             for part in tile.parts():
-                self._settle(part, tally, 1)
-            return True
+                self._settle(part, tally, part.n_pairs)
+            return unused
         first, second = sifted.count_settled(tile, tally)
         if len(first):
             tally.add(
                 *measure(tile.left, first, tile.right, second, self._yardsticks, self._budget)
             )
-        return True
+        return unused
+
+
+def _widths(sides: list[tuple[Held, Held]]) -> list[float]:
+    """Return the values that a row stores on each side."""
+    return [a.rows.rows.size / len(a.rows) for a, _ in sides]
