@@ -104,6 +104,8 @@ def test_rows_equal_to_within_rounding_are_counted_apart(cli, X):
     np.save("X.npy", np.vstack([X, np.nextafter(X[:2], np.float32(np.inf))]))
     run = cli("reduce", "X.npy", "--eps", 0.3)
     assert (run.status, "2 of the pairs differ only by rounding" in run.out) == (0, True)
+    verdict = run.out.splitlines()[0]
+    assert ("all" in verdict, "20,299 of 20,301 pairs" in verdict) == (False, True)
 
 
 def test_a_budget_that_starves_the_fit_says_so(cli, X):

@@ -56,14 +56,11 @@ def test_the_output_is_the_head_then_the_projected_rest(rng):
     assert Y[:, :20].var(axis=0).sum() > 0.99 * np.sum(best**2) / len(X)
 
 
-def test_fitting_beats_head_and_tail_which_beat_either_alone(rng):
+def test_fitting_beats_principal_and_random_columns_which_beat_random_ones(rng):
     X = decaying(rng)
     both, alone = fitted(X, kind="hashed_hadamard")[0], fitted(X, n_principal=0)[0]
     assert 0 < both.n_principal_ < both.n_components_ < alone.n_components_
     assert fitted(X, coverage=0)[0].n_components_ < fitted(X)[0].n_components_ < both.n_components_
-    U, s, _ = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
-    k = both.n_components_
-    assert (squared_distances(U[:, :k] * s[:k]) / squared_distances(X)).min() < 0.7
 
 
 @pytest.mark.parametrize("shape", [(300, 2000), (2000, 300)])

@@ -40,6 +40,7 @@ def npy(array):
     return stream.getvalue()
 
 
+@pytest.mark.filterwarnings("ignore:The recall was measured")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.DataDimensionalityWarning")
 @pytest.mark.parametrize(
     "rows",
@@ -55,6 +56,7 @@ def npy(array):
         iso.CertifiedProjection(eps=0.3, coverage=0.8),
         iso.CertifiedProjection(eps=0.5, coverage=0),
         iso.CertifiedProjection(n_components=12),
+        iso.CertifiedProjection(recall=0.7, metric="cosine", dtype="int8"),
         iso.CertifiedProjection(eps=0.01, max_pairs=None),
     ],
 )
@@ -85,6 +87,14 @@ def test_a_model_keeps_what_it_established_for_new_rows():
     assert iso.load(RELEASED / "v2-fitted-sparse.iso").coverage_.share >= 0.8
     with pytest.warns(UserWarning, match="2 of these 2 rows"):
         iso.load(RELEASED / "v2-fewest.iso").transform(np.eye(2, 120))
+
+
+def test_a_model_keeps_its_roundings_and_its_idea_of_usual_rows():
+    model, known = iso.load(RELEASED / "v3-int8.iso"), np.load(RELEASED / "v3-int8-rows.npz")
+    assert_array_equal(model.transform(known["rows"]), known["codes"])
+    assert (model.method_, model.steps_[-1].method) == ("fitted matrix", "rounding")
+    with pytest.warns(UserWarning, match="unlike the ones"):
+        model.transform(np.eye(40)[10:])
 
 
 def test_a_failed_save_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
@@ -150,7 +160,9 @@ def test_a_changed_byte_is_refused_or_harmless(tmp_path, place, mask, truncate):
     st.sampled_from([None, True, -1, 0, 3, 10**30, 0.5, "x", [], [1], {}, {"kind": "cosine"}]),
 )
 def test_any_header_value_is_refused_or_gives_a_working_model(tmp_path, data, value):
-    name = data.draw(st.sampled_from(["v1-certified-sparse", "v2-fewest", "v2-fitted-sparse"]))
+    name = data.draw(
+        st.sampled_from(["v1-certified-sparse", "v2-fewest", "v2-fitted-sparse", "v3-int8"])
+    )
     key = data.draw(st.sampled_from(sorted(json.loads(header(name)))))
     try:
         model = iso.load(

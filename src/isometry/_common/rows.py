@@ -3,7 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from isometry._common.arrays import Array, Matrix, dense, take_columns
+from isometry._common.arrays import (
+    Array,
+    Matrix,
+    check_finite,
+    dense,
+    float_dtype,
+    row_blocks,
+    take_columns,
+)
 
 
 def unit_rows(X: Matrix) -> Matrix:
@@ -20,6 +28,22 @@ def unit_rows(X: Matrix) -> Matrix:
     X = X / np.where(peaks > 0, peaks, 1)[:, None]
     X /= np.maximum(np.sqrt(np.vecdot(X, X).real), 1)[:, None]
     return X
+
+
+def on_sphere(X: Matrix) -> Matrix:
+    """Scale rows to unit length. Zero rows go on an axis of their own, at right angles to all."""
+    check_finite(X)
+    dtype = float_dtype(X.dtype)
+    if sparse.issparse(X):
+        empty = sparse.csr_array((X != 0).sum(axis=1)[:, None] == 0)
+        return unit_rows(sparse.hstack([X, empty], "csr", dtype))
+    unit = np.empty((len(X), X.shape[1] + 1), dtype)
+    for rows in row_blocks(len(X), unit[0].nbytes, 2**19):
+        block = unit[rows]
+        block[:, :-1] = X[rows]
+        block[:, -1] = ~block[:, :-1].any(axis=1)
+        block[:] = unit_rows(block)
+    return unit
 
 
 def row_lengths(X: Matrix) -> Array:

@@ -51,7 +51,7 @@ class RowBudget:
         tile = min(memory // (16 * row_bytes), math.isqrt(memory // (4 * _TILE_PAIR_BYTES)))
         return cls(
             block=max(1, min(memory // 12, _MOST_BLOCK_BYTES) // row_bytes),
-            held=memory // (5 * row_bytes),
+            held=memory // (6 * row_bytes),
             tile=max(2, min(tile, TILE_ROWS)),
             listed=max(16, min(memory // (8 * _LISTED_PAIR_BYTES), MOST_LISTED)),
         )

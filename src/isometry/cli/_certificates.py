@@ -1,6 +1,6 @@
 """Put a certificate into words and figures, the same way for every command."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -24,21 +24,6 @@ def checked_eps(flag: float | None) -> float | None:
     from isometry._common.parameters import check_fraction
 
     return None if flag is None else check_fraction("--eps", flag)
-
-
-def without_eps(certificate: "Certificate | None") -> "Certificate | None":
-    """Return what the same check would have said had it been given no eps."""
-    from isometry.distortion._internal import upper_share
-
-    if certificate is None:
-        return None
-    bare = replace(certificate, eps=None, holds=None, n_outside=None)
-    if certificate.exhaustive:
-        return replace(bare, share_outside=0.0, share_rows_outside=0.0)
-    if certificate.n_sampled_rows is None:
-        return bare  # The bound for any eps also holds for the largest distortion seen.
-    share = upper_share(0, certificate.n_sampled_rows, 1 - certificate.confidence)
-    return replace(bare, share_outside=share**2, share_rows_outside=share)
 
 
 def certified(summary: Summary, certificate: "Certificate | None", ids: Any = None) -> Summary:

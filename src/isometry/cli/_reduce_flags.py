@@ -32,6 +32,17 @@ class Method:
         bool,
         _switch("--fewest", "The fewest columns for these rows alone; the same as --coverage 0."),
     ] = False
+    recall: Annotated[
+        float | None,
+        typer.Option(
+            help="In place of an eps, keep this share of the 10 nearest rows, such as 0.9."
+        ),
+    ] = None
+    metric: Annotated[
+        str | None,
+        typer.Option(help="With 'cosine', scale rows to unit length first. [default: euclidean]"),
+    ] = None
+    dtype: Annotated[str | None, typer.Option(help="Round the output to float16 or int8.")] = None
     dim: Dim = None
     fit: Annotated[
         bool, _switch("--fit", "With --dim, fit the map to the rows, for less distortion.")
@@ -60,8 +71,9 @@ class Method:
 
     def model(self) -> "CertifiedProjection | RandomProjection":
         """Return the unfitted projection, or refuse flags that it would ignore."""
-        from isometry._common.parameters import check_fraction, check_integer
+        from isometry._common.parameters import check_choice, check_fraction, check_integer
         from isometry.projection import CertifiedProjection, RandomProjection
+        from isometry.projection._internal import LARGEST, METRICS, insist_on_eps
 
         self._refuse_clashes()
         options: dict[str, Any] = {"kind": self.kind or "auto", "random_state": self.seed}
@@ -76,7 +88,12 @@ class Method:
             options["coverage"] = check_fraction("--coverage", self.coverage or 0, allow_zero=True)
         if self.principal is not None:
             options["n_principal"] = check_integer("--principal", self.principal, 0)
-        return CertifiedProjection(max_pairs=pair_budget(self.max_pairs), **options)
+        if self.recall is not None:
+            options["recall"] = check_fraction("--recall", self.recall)
+        options["metric"] = check_choice("--metric", self.metric or "euclidean", METRICS)
+        options["dtype"] = self.dtype and check_choice("--dtype", self.dtype, LARGEST)
+        model = CertifiedProjection(max_pairs=pair_budget(self.max_pairs), **options)
+        return model if self.eps is None else insist_on_eps(model)
 
     def checking(self) -> dict[str, Any]:
         """Return the arguments of `isometry.stream.reduce` that say how to check a random map."""
@@ -94,6 +111,13 @@ class Method:
             raise ValueError(
                 f"{share} chooses the number of columns, so it cannot go with --dim or --oblivious."
             )
+        if self.recall is not None and (has_dim or self.oblivious or self.fewest or has_coverage):
+            raise ValueError(
+                "--recall chooses the number of columns, so it cannot go with --dim, --oblivious, "
+                "--fewest or --coverage."
+            )
+        if self.is_random and (self.dtype or self.metric not in (None, "euclidean")):
+            raise ValueError("--metric and --dtype need a fitted map. With --dim, add --fit.")
         if self.fit and self.oblivious:
             raise ValueError("--fit cannot go with --oblivious, which ignores the values.")
         if self.fit and not has_dim:

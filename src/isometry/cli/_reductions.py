@@ -10,7 +10,7 @@ from isometry.cli._reading import describe
 from isometry.cli._summary import Summary, counted
 
 if TYPE_CHECKING:
-    from isometry.projection import Coverage
+    from isometry.projection import Coverage, Recall
     from isometry.stream import Outcome
 
 _UNCHECKED = "not covered by this check; 'isometry apply --check' checks them"
@@ -22,6 +22,10 @@ def reduced(model: Any, outcome: "Outcome") -> Summary:
     verdict = f"Reduced {counted(n, 'row')} from {d:,} to {counted(model.n_components_, 'column')}."
     if model.kind_ == "identity":
         verdict = f"Kept all {d:,} columns of {counted(n, 'row')}."
+    if getattr(model, "recall", None) and outcome.neighbor_recall is not None:
+        verdict = (
+            f"{verdict[:-1]}, keeping {outcome.neighbor_recall:.1%} of the nearest neighbours."
+        )
     n_principal = getattr(model, "n_principal_", 0)
     parts = [f"{n_principal:,} principal directions"] if n_principal else []
     if model.kind_ == "fitted":
@@ -37,7 +41,25 @@ def reduced(model: Any, outcome: "Outcome") -> Summary:
         "reduces": model.n_components_ < d,
     }
     summary = Summary(verdict, [("Columns", " + ".join(parts) or "unchanged")], figures)
+    summary = _stored(summary, model, outcome)
     return certified(summary, outcome.certificate, outcome.ids)
+
+
+def _stored(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
+    """Add how rows were scaled before the map, and rounded after it."""
+    if (n_zero := outcome.n_zero_rows) is not None:
+        zeros = f"; {counted(n_zero, 'zero row')} stayed zero" if n_zero else ""
+        line = "Metric", f"cosine: distances are those of the rows at unit length{zeros}"
+        summary = summary.adding(line, metric="cosine", n_zero_rows=n_zero)
+    if (dtype := getattr(model, "dtype", None)) is not None:
+        text = f"{dtype}, {model.n_components_ * (1 if dtype == 'int8' else 2):,} bytes a row"
+        text += f"; one step is {model.scale_:.4g}" * (dtype == "int8")
+        if n_clipped := outcome.n_clipped_rows or 0:
+            text += f"; {counted(n_clipped, 'row')} clipped"
+        summary = summary.adding(
+            ("Stored as", text), dtype=dtype, scale=model.scale_, n_clipped_rows=n_clipped
+        )
+    return summary
 
 
 def promised(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
@@ -49,11 +71,14 @@ def promised(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
         lines = [("New rows", _not_covered(model) if coverage is None else _covered(coverage))]
         if recall is not None:
             count = min(N_NEIGHBORS, outcome.shape[0] - 1)
-            lines.append(("Neighbours", f"{recall:.1%} of each row's {count} nearest were kept"))
+            lines.append(("Neighbours", _kept(recall, count, model.recall_)))
+        if model.recall is not None:
+            lines = lines[1:]
         return replace(summary, lines=[*lines, *summary.lines]).adding(
             ("Method", _method(model)),
             coverage=coverage and asdict(coverage),
             neighbor_recall=recall,
+            recall=model.recall_ and asdict(model.recall_),
             method=model.method_,
             steps=[asdict(step) for step in model.steps_],
         )
@@ -68,6 +93,15 @@ def promised(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
     return summary.adding(
         ("Promise", promise), eps=plan.eps, delta=plan.delta, rests_on=plan.rests_on
     )
+
+
+def _kept(share: float, count: int, recall: "Recall | None") -> str:
+    if recall is None or recall.rests_on == "fitted rows":
+        return f"{share:.1%} of each row's {count} nearest were kept"
+    kept = f"{share:.1%} of the {count} nearest were kept for {recall.n_queries:,}"
+    if recall.rests_on == "queries":
+        return f"{kept} of the queries, which had no part in the fit"
+    return f"{kept} held-out rows; this is for queries like the rows, so give others with --queries"
 
 
 def _method(model: Any) -> str:
@@ -95,7 +129,7 @@ def _covered(coverage: "Coverage") -> str:
     verb = "should" if coverage.rests_on == "estimate" else "will"
     reason = f"{coverage.n_missed:,} of {coverage.n_held_out:,} held-out rows did not"
     if not coverage.n_held_out:
-        reason = "the law of the random columns, before a small correction"
+        reason = "it holds before the output is corrected or rounded"
     if coverage.rests_on == "rank":
         reason = "each row lies in the span of the others, which is kept exactly"
     if coverage.confidence is not None:

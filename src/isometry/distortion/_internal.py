@@ -15,4 +15,5 @@ from isometry.distortion._sides import Sides as Sides
 from isometry.distortion._tally import RISK as RISK
 from isometry.distortion._tally import Tally as Tally
 from isometry.distortion._tally import upper_share as upper_share
+from isometry.distortion._tally import without_eps as without_eps
 from isometry.distortion._watchlist import Pairs as Pairs

@@ -1,6 +1,7 @@
 """Gather the ratios of many batches of pairs into one certificate."""
 
 import math
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -165,3 +166,14 @@ def upper_share(n_bad: int, n_drawn: int, risk: float) -> float:
     0.01
     """
     return 1.0 if n_bad == n_drawn else float(special.betainccinv(n_bad + 1, n_drawn - n_bad, risk))
+
+
+def without_eps(certificate: Certificate) -> Certificate:
+    """Return what the same check would have said had it been given no eps."""
+    bare = replace(certificate, eps=None, holds=None, n_outside=None)
+    if certificate.exhaustive:
+        return replace(bare, share_outside=0.0, share_rows_outside=0.0)
+    if certificate.n_sampled_rows is None:
+        return bare  # The bound for any eps also holds for the largest distortion seen.
+    share = upper_share(0, certificate.n_sampled_rows, 1 - certificate.confidence)
+    return replace(bare, share_outside=share**2, share_rows_outside=share)

@@ -1,8 +1,10 @@
 """What the two projections share once they are fitted."""
 
+import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
@@ -10,18 +12,33 @@ from sklearn.utils.validation import check_is_fitted
 from isometry._common.arrays import Array, Matrix, as_matrix
 from isometry._common.atomic import PathLike
 from isometry._common.estimators import estimator_rows
+from isometry._common.rows import row_lengths
 from isometry._distances import ArraySource, RowSource
 from isometry.distortion._internal import Sides
 from isometry.projection._dask import is_dask_array, transform_lazily
 from isometry.projection._drift import Drift
 from isometry.projection._fitted_rows import FittedRows
+from isometry.projection._pipeline import Pipeline, normalized
 from isometry.projection._reducer import Reducer
+from isometry.projection._rounding import Rounding
 from isometry.projection._save import save_model
 from isometry.projection._source import Source
 
+# Clipping matters once it moves a row by this share of its length, which rounding does too.
+_HARMLESS_CLIPPING = 0.02
+
+
+class Projected(NamedTuple):
+    """The rows and output to check, the numbers to store, and the counts of exceptional rows."""
+
+    sides: Sides
+    stored: RowSource
+    n_zero_rows: int | None = None
+    n_clipped_rows: int | None = None
+
 
 class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """A scikit-learn transformer around a `Reducer`."""
+    """A scikit-learn transformer around a `Pipeline`."""
 
     _source = Source()
     # Set if the map is good for the fitted rows alone.
@@ -29,8 +46,8 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
     # Set if it is good for rows like them.
     _drift: Drift | None = None
 
-    def _adopt(self, reducer: Reducer, seed: int) -> None:
-        self._reducer = reducer
+    def _adopt(self, pipeline: Pipeline, seed: int) -> None:
+        self._pipeline, reducer = pipeline, pipeline.reducer
         self.n_features_in_ = reducer.n_features
         self.n_components_ = self._n_features_out = reducer.n_components
         self.kind_ = reducer.kind
@@ -39,18 +56,21 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
 
     def _forget(self) -> None:
         # A fit that fails must not leave the earlier map beside the new width.
-        if hasattr(self, "_reducer"):
-            del self._reducer
+        if hasattr(self, "_pipeline"):
+            del self._pipeline
         self.__dict__.pop("_source", None)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_reducer")
+        return hasattr(self, "_pipeline")
 
     @property
     def components_(self) -> Array:
-        """The map as a k×d matrix, made on demand: ``transform(X)`` is ``X @ components_.T``."""
+        """The map as a k×d matrix, made on demand: ``transform(X)`` is ``X @ components_.T``.
+
+        Rows are scaled to unit length before that, and rounded after it, if the model does so.
+        """
         check_is_fitted(self)
-        return self._reducer.matrix()
+        return self._pipeline.matrix()
 
     def transform(self, X: ArrayLike) -> Matrix:
         """Project rows.
@@ -71,23 +91,29 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         if is_dask_array(X):
             if self._fitted_rows is not None:
                 self._fitted_rows.warn_of_others(None)
-            return transform_lazily(self._reducer, X)
+            return transform_lazily(self._pipeline, X)
         if self._source.columns is not None and (hasattr(X, "columns") or hasattr(X, "var_names")):
             X = as_matrix(self._source.select(X), to_float=False, finite=False, tidy=False)
         rows = estimator_rows(self, X, reset=False, to_float=False, finite=False, tidy=False)
-        output = self._reducer.apply(rows)
-        if self._fitted_rows is not None or self._drift is not None:
-            self._warn_of_other_rows(Sides(ArraySource(rows), ArraySource(output)))
-        return output
+        if self._pipeline.normalizes:
+            rows = normalized(rows)
+        output, rounding = self._pipeline.reducer.apply(rows), self._pipeline.rounding
+        if self._fitted_rows or self._drift or rounding:
+            self._look_over(ArraySource(rows), ArraySource(output))
+        return output if rounding is None else rounding.rounded(output)
 
-    def _warn_of_other_rows(self, sides: Sides) -> None:
+    def _look_over(self, rows: RowSource, unrounded: RowSource) -> int | None:
+        """Warn of rows that the model does not suit. Return how many are clipped, if any can be."""
+        if not len(rows):
+            return None
         if self._fitted_rows is not None:
             # This reads on only for as long as the rows are the fitted ones.
-            size = len(sides) if isinstance(sides.after, ArraySource) else None
-            blocks = sides.after.blocks(size=size) if len(sides) else ()
-            any(self._fitted_rows.warn_of_others(block) for _, block in blocks)
+            size = len(rows) if isinstance(unrounded, ArraySource) else None
+            any(self._fitted_rows.warn_of_others(block) for _, block in unrounded.blocks(size=size))
         if self._drift is not None:
-            self._drift.warn_of(sides.before, self._reducer)
+            self._drift.warn_of(rows, self._pipeline.reducer)
+        rounding = self._pipeline.rounding
+        return None if rounding is None else _count_clipped(rounding, unrounded)
 
     def inverse_transform(self, X: ArrayLike) -> Matrix:
         """Return the shortest rows that project to `X`.
@@ -108,7 +134,7 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
             raise ValueError(
                 f"X has {rows.shape[1]} columns, but this projection gives {self.n_components_}."
             )
-        return self._reducer.lift(rows)
+        return self._pipeline.lift(rows)
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model to a file that `isometry.load` opens in any later release.
@@ -135,14 +161,50 @@ def reducer_of(model: Projection) -> Reducer:
             f"model must be a CertifiedProjection or a RandomProjection, got {model!r}."
         )
     check_is_fitted(model)
-    return model._reducer
+    return model._pipeline.reducer
 
 
-def transform_source(model: Projection, rows: RowSource) -> Sides:
-    """Set `rows` beside their projection, and warn as `transform` does."""
-    sides = Sides(rows, rows.mapped(reducer_of(model).apply))
-    model._warn_of_other_rows(sides)
-    return sides
+def transform_source(model: Projection, rows: RowSource) -> Projected:
+    """Project `rows`, and warn as `transform` does."""
+    reducer, pipeline = reducer_of(model), model._pipeline
+    rows, n_zero_rows = prepared(rows, normalizes=pipeline.normalizes)
+    images = rows.mapped(reducer.apply)
+    n_clipped_rows = model._look_over(rows, images)
+    if pipeline.rounding is not None:
+        images = rows.mapped(pipeline.values)
+    return Projected(Sides(rows, images), stored(images, pipeline), n_zero_rows, n_clipped_rows)
+
+
+def prepared(rows: RowSource, *, normalizes: bool) -> tuple[RowSource, int | None]:
+    """Return the rows that the linear map gets, and how many are zero if that matters."""
+    if not normalizes:
+        return rows, None
+    n_zero_rows = sum(int(np.count_nonzero(row_lengths(X) == 0)) for _, X in rows.blocks())
+    unit = rows.mapped(normalized)
+    return ArraySource(unit.X, rows.name, keep=True) if isinstance(
+        unit, ArraySource
+    ) else unit, n_zero_rows
+
+
+def stored(images: RowSource, pipeline: Pipeline) -> RowSource:
+    """Return the numbers to store for the `values` of a pipeline."""
+    return images if pipeline.rounding is None else images.mapped(pipeline.rounding.codes_of)
+
+
+def _count_clipped(rounding: Rounding, unrounded: RowSource) -> int:
+    n_clipped = n_harmed = 0
+    for _, block in unrounded.blocks():
+        moved = rounding.clipping(block)
+        n_clipped += int(np.count_nonzero(moved))
+        n_harmed += int(np.count_nonzero(moved > _HARMLESS_CLIPPING))
+    if n_harmed:
+        warnings.warn(
+            f"{n_clipped:,} of these {len(unrounded):,} rows go beyond the range of "
+            f"{rounding.dtype} and were clipped, which moved {n_harmed:,} of them by more than "
+            f"{_HARMLESS_CLIPPING:.0%} of their length. Fit again, with some rows like these.",
+            stacklevel=5,
+        )
+    return n_clipped
 
 
 def source_of(model: Projection) -> Source:

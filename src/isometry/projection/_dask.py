@@ -13,9 +13,8 @@ from isometry._common.arrays import (
     as_numbers,
     check_finite,
     dense,
-    float_dtype,
 )
-from isometry.projection._reducer import Reducer
+from isometry.projection._pipeline import Pipeline
 
 _TASK_BYTES = 2**27
 
@@ -25,11 +24,12 @@ def is_dask_array(X: object) -> bool:
     return type(X).__module__.startswith("dask.array")
 
 
-def transform_lazily(reducer: Reducer, X: Any) -> Any:
+def transform_lazily(pipeline: Pipeline, X: Any) -> Any:
     """Return the lazy projection of the rows of `X`, as dense chunks of whole rows."""
     import dask.array as da
     from dask.delayed import delayed
 
+    reducer = pipeline.reducer
     if X.ndim != 2 or X.shape[1] != reducer.n_features:
         raise ValueError(
             f"X has shape {X.shape}, but the projection is expecting {reducer.n_features} features "
@@ -44,14 +44,14 @@ def transform_lazily(reducer: Reducer, X: Any) -> Any:
             X = X.rechunk({0: most})
     # Where the sizes are unknown, an error counts rows from the start of their chunk.
     starts = np.nan_to_num(np.cumsum([0, *X.chunks[0][:-1]])).astype(int)
-    dtype = float_dtype(X.dtype)
+    dtype = pipeline.output_dtype(X.dtype)
     return da.blockwise(
         _project_chunks,
         "ik",
         *(X, "ij"),
         *(da.from_array(starts, chunks=1), "i"),
         # One key in the graph, so that each worker is sent the reducer once and keeps its tables.
-        *(delayed(sealed(reducer), pure=False)(), None),
+        *(delayed(sealed(pipeline), pure=False)(), None),
         new_axes={"k": reducer.n_components},
         adjust_chunks={"i": X.chunks[0]},
         align_arrays=False,
@@ -64,7 +64,7 @@ def sealed(value: object) -> Callable[[], Any]:
     return lambda: value
 
 
-def _project_chunks(chunks: list[Any], start: Array, reducer: Reducer) -> Array:
+def _project_chunks(chunks: list[Any], start: Array, pipeline: Pipeline) -> Array:
     parts: list[Matrix] = [
         c.to_scipy_sparse() if hasattr(c, "to_scipy_sparse") else c for c in chunks
     ]
@@ -74,14 +74,14 @@ def _project_chunks(chunks: list[Any], start: Array, reducer: Reducer) -> Array:
         rows = sparse.hstack([as_matrix(part, to_float=False, finite=False) for part in parts])
     else:
         rows = np.hstack([as_numbers(part, "X") for part in parts])
-    return dense(_project_run(reducer, rows, int(start[0])))
+    return dense(_project_run(pipeline, rows, int(start[0])))
 
 
-def _project_run(reducer: Reducer, rows: Matrix, first_row: int) -> Matrix:
+def _project_run(pipeline: Pipeline, rows: Matrix, first_row: int) -> Matrix:
     """Project a run of a larger matrix's rows; an error gives the row's number in that matrix."""
     rows = as_matrix(rows, to_float=False, finite=False)
     try:
-        return reducer.apply(rows)
+        return pipeline.apply(rows)
     except ValueError:
         check_finite(rows, "X", first_row)
         raise

@@ -5,6 +5,7 @@ Rows of another kind lie in other directions, where the map errs more.
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -34,9 +35,9 @@ class Drift:
     levels: tuple[float, ...]
 
     @classmethod
-    def of(cls, mean: Array | None, usual_errors: Array, eps: float) -> Self:
-        """Sum up the `errors_about` the mean of rows that had no part in the fit."""
-        levels = np.quantile(usual_errors, _QUANTILES) * _MARGINS
+    def of(cls, mean: Array | None, usual_errors: Sequence[Array], eps: float) -> Self:
+        """Sum up the `errors_about` the mean of each kind of row that had no part in the fit."""
+        levels = np.max([np.quantile(kind, _QUANTILES) for kind in usual_errors], 0) * _MARGINS
         return cls(mean, tuple(np.maximum(levels, _HARMLESS * eps).tolist()))
 
     def warn_of(self, rows: RowSource, reducer: Reducer) -> None:

@@ -30,13 +30,10 @@ class Recipe:
     @classmethod
     def of(cls, model: Any) -> Self:
         """Take the steps from a fitted model."""
-        dtype = getattr(model, "dtype", None)
-        return cls(
-            dense(model.components_),
-            getattr(model, "metric", None) == "cosine",
-            None if dtype is None else np.dtype(dtype).name,
-            float(getattr(model, "scale_", 1)),
-        )
+        matrix, pipeline = dense(model.components_), model._pipeline
+        if (rounding := pipeline.rounding) is None:
+            return cls(matrix, pipeline.normalizes, None, 1.0)
+        return cls(matrix, pipeline.normalizes, rounding.dtype, rounding.scale)
 
 
 def write_onnx(path: PathLike, recipe: Recipe) -> None:
@@ -69,6 +66,8 @@ def write_onnx(path: PathLike, recipe: Recipe) -> None:
     if recipe.dtype == "int8":
         rows = step("Round", step("Div", rows, constant("scale", recipe.scale)))
         rows = step("Clip", rows, constant("least", -127), constant("most", 127))
+    elif recipe.dtype == "float16":
+        rows = step("Clip", rows, constant("least", -65504), constant("most", 65504))
     kind = helper.np_dtype_to_tensor_dtype(np.dtype(recipe.dtype or np.float32))
     if kind != floats:
         step("Cast", rows, to=kind)

@@ -25,8 +25,11 @@ from isometry.projection._coverage import Coverage
 from isometry.projection._drift import Drift
 from isometry.projection._fitted_rows import FittedRows
 from isometry.projection._fitting.search import METHOD_NAMES
+from isometry.projection._pipeline import Pipeline
 from isometry.projection._random import RandomProjection
+from isometry.projection._recall import Recall
 from isometry.projection._reducer import FittedReducer, Head, Reducer
+from isometry.projection._rounding import LARGEST, Rounding
 from isometry.projection._save import FORMAT, FORMAT_VERSION, HEADER
 from isometry.projection._source import Source, checked_names
 from isometry.projection._steps import Step
@@ -94,7 +97,8 @@ def _read_model(archive: zipfile.ZipFile) -> RandomProjection | CertifiedProject
     if version == 1:
         header = {**header, "n_fitted": 0, "has_fitted_rows": False, "coverage": None}
     if version <= 2:
-        header = {**header, "method": None, "steps": [], "drift": None}
+        absent = ["method", "drift", "recall", "normalizes", "n_zero_rows", "rounding"]
+        header = {**header, **dict.fromkeys(absent), "steps": []}
     check_choice("format", header["format"], [FORMAT])
     d = check_integer("n_features", header["n_features"])
     seed = check_integer("seed", header["seed"], 0, MAX_SEED)
@@ -119,9 +123,13 @@ def _read_model(archive: zipfile.ZipFile) -> RandomProjection | CertifiedProject
         model.certificate_ = Certificate(**fields)
         model.coverage_ = None if header["coverage"] is None else Coverage(**header["coverage"])
     check_fraction("eps", model.eps)
-    model._adopt(_read_reducer(archive, header, d, tail), seed)
+    reducer = _read_reducer(archive, header, d, tail)
+    rounding = header["rounding"] and _read_rounding(archive, header, reducer.n_components)
+    model._adopt(Pipeline(reducer, bool(header["normalizes"]), rounding or None), seed)
     if isinstance(model, CertifiedProjection):
         model.method_ = check_choice("method", header["method"] or _method_of(model), METHOD_NAMES)
+        model.recall_ = None if header["recall"] is None else Recall(**header["recall"])
+        model.n_zero_rows_ = header["n_zero_rows"]
         model.steps_ = tuple(Step(**step) for step in header["steps"])
     if header["drift"] is not None:
         model._drift = _read_drift(archive, header["drift"], d)
@@ -138,6 +146,20 @@ def _method_of(model: CertifiedProjection) -> str:
     return {"fitted": "fitted matrix", "identity": "identity"}.get(
         model.kind_, "principal and random"
     )
+
+
+def _read_rounding(archive: zipfile.ZipFile, header: dict[str, Any], k: int) -> Rounding:
+    entry, listed, codes = header["rounding"], None, None
+    dtype, scale = check_choice("dtype", entry["dtype"], LARGEST), float(entry["scale"])
+    if not 0 < scale < np.inf:
+        raise ValueError(f"the scale is {scale}")
+    if entry["has_listed"]:
+        listed = _read_array(archive, "listed.npy", ["f4", "f8"])
+        codes = _read_array(archive, "listed_codes.npy", [np.dtype(dtype).str[1:]])
+        if not (listed.size and listed.shape == codes.shape == (len(listed), k)):
+            raise ValueError(f"listed.npy has the wrong shape {listed.shape}")
+        check_finite(listed, "listed.npy")
+    return Rounding(dtype, scale, Rounding.rotation_for(dtype, k, header["seed"]), listed, codes)
 
 
 def _read_drift(archive: zipfile.ZipFile, entry: dict[str, Any], d: int) -> Drift:

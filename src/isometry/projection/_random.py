@@ -19,6 +19,7 @@ from isometry.plan import Plan, points
 from isometry.plan._internal import planned_nonzeros
 from isometry.projection._base import Projection
 from isometry.projection._dask import is_dask_array
+from isometry.projection._pipeline import Pipeline
 from isometry.projection._reducer import Reducer
 
 _GLANCE_VALUES = 2**20
@@ -111,7 +112,7 @@ class RandomProjection(Projection):
         ndarray of shape (n_samples, n_components_)
         """
         rows = self._fit(X)
-        return self.transform(X) if _is_lazy(X) else self._reducer.apply(rows)
+        return self.transform(X) if _is_lazy(X) else self._pipeline.apply(rows)
 
     def _fit(self, X: Any) -> Matrix:
         self._forget()
@@ -143,7 +144,7 @@ class RandomProjection(Projection):
             tail = REAL_KINDS[default_kind(k, d, is_sparse=is_sparse) if kind == "auto" else kind](
                 (k, d), seed
             )
-        self._adopt(Reducer(d, tail=tail), seed)
+        self._adopt(Pipeline(Reducer(d, tail=tail)), seed)
 
 
 def fit_to_shape(model: RandomProjection, shape: tuple[int, int], *, is_sparse: bool) -> None:

@@ -19,18 +19,22 @@ HEADER = "header.json"
 
 def save_model(model: Any, path: PathLike) -> None:
     """Write `model`; the same model always gives the same bytes."""
-    head, tail = model._reducer.head, model._reducer.tail
+    reducer, rounding = model._pipeline.reducer, model._pipeline.rounding
+    head, tail, recall = reducer.head, reducer.tail, getattr(model, "recall_", None)
     is_fitted, known = model.kind_ == "fitted", model._fitted_rows
     coverage, drift = getattr(model, "coverage_", None), model._drift
     names = getattr(model, "feature_names_in_", None)
     plan, certificate = getattr(model, "plan_", None), getattr(model, "certificate_", None)
+    parameters = {**model.get_params(), "random_state": model.seed_}
+    if "dtype" in parameters:
+        parameters["dtype"] = rounding and rounding.dtype
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "estimator": "RandomProjection" if certificate is None else "CertifiedProjection",
-        "parameters": {**model.get_params(), "random_state": model.seed_},
+        "parameters": parameters,
         "n_features": model.n_features_in_,
-        "n_principal": model._reducer.n_principal,
+        "n_principal": reducer.n_principal,
         "n_fitted": model.n_components_ if is_fitted else 0,
         "has_fitted_rows": known is not None,
         "has_head_columns": head is not None and head.columns is not None,
@@ -45,11 +49,22 @@ def save_model(model: Any, path: PathLike) -> None:
         "coverage": None if coverage is None else asdict(coverage),
         "method": getattr(model, "method_", None),
         "steps": [asdict(step) for step in getattr(model, "steps_", ())],
+        "recall": None if recall is None else asdict(recall),
+        "normalizes": model._pipeline.normalizes,
+        "n_zero_rows": getattr(model, "n_zero_rows_", None),
+        "rounding": rounding
+        and {
+            "dtype": rounding.dtype,
+            "scale": rounding.scale,
+            "has_listed": rounding.listed is not None,
+        },
         "drift": drift and {"levels": drift.levels, "has_mean": drift.mean is not None},
     }
     arrays = {} if head is None else {"head.npy": head.basis, "head_columns.npy": head.columns}
     arrays["fitted_rows.npy"] = None if known is None else known.marks
     arrays["mean.npy"] = None if drift is None else drift.mean
+    if rounding is not None:
+        arrays |= {"listed.npy": rounding.listed, "listed_codes.npy": rounding.codes}
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         text = json.dumps(header, default=lambda number: number.item(), allow_nan=False)
         archive.writestr(zipfile.ZipInfo(HEADER), text)

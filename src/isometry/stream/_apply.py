@@ -76,5 +76,7 @@ def apply(
 
 
 def _promised_eps(model: CertifiedProjection | RandomProjection) -> float | None:
-    """Return None for a model that was given its number of columns."""
+    """Return None for a model that was given its number of columns, or a recall."""
+    if getattr(model, "recall", None) is not None:
+        return None
     return model.eps if getattr(model, "n_components", None) in (None, "auto") else None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isometry._common.arrays import Matrix
 from isometry._common.parameters import check_fraction
 from isometry._distances import RowSource
 from isometry.distortion import Certificate
@@ -48,36 +49,46 @@ class Job:
         self._data, self._rows, self._rng = data, rows, rng
         self._is_streamed = rows.memory is not None
 
-    def fit(self, model: CertifiedProjection, path: Path | None, *, later_rows: bool) -> Outcome:
+    def fit(
+        self, model: CertifiedProjection, path: Path | None, queries: Matrix, *, later_rows: bool
+    ) -> Outcome:
         """Fit `model`, and write the output that it certified."""
         output, names = Output(path, self._data), self._data.feature_names
-        sides, n_fitted = fit_to_source(
-            model, self._rows, names=names, later_rows=later_rows, writer=self._writer(output)
+        writer = output.writer if self._is_streamed else None
+        projected, n_fitted = fit_to_source(
+            model, self._rows, names=names, queries=queries, later_rows=later_rows, writer=writer
         )
         if path is not None:
-            output.finish(sides.after)
-        outcome = self._outcome(model.certificate_)
-        if not self._is_streamed:
-            return replace(outcome, neighbor_recall=own_recall(sides, N_NEIGHBORS, self._rng))
+            output.finish(projected.stored)
         recall = None
-        if model.n_components is not None:
-            recall = own_recall(sides, N_NEIGHBORS, self._rng, _STREAMED_QUERIES)
-        return replace(outcome, n_fitted_rows=n_fitted, neighbor_recall=recall)
+        if model.recall_ is not None:
+            recall = model.recall_.share
+        elif not self._is_streamed:
+            recall = own_recall(projected.sides, N_NEIGHBORS, self._rng)
+        elif model.n_components is not None:
+            recall = own_recall(projected.sides, N_NEIGHBORS, self._rng, _STREAMED_QUERIES)
+        return replace(
+            self._outcome(model.certificate_),
+            n_fitted_rows=n_fitted if self._is_streamed else None,
+            neighbor_recall=recall,
+            n_zero_rows=projected.n_zero_rows,
+        )
 
     def project(self, model: Projection, path: Path | None, asked: Asked | None) -> Outcome:
         """Write the projection of every row, and check that very output."""
-        output, sides = Output(path, self._data), transform_source(model, self._rows)
-        certificate = None if asked is None else self._check(sides, asked, self._writer(output))
+        output, certificate = Output(path, self._data), None
+        sides, stored, n_zero_rows, n_clipped_rows = transform_source(model, self._rows)
+        if asked is not None:
+            is_fused = self._is_streamed and stored is sides.after
+            certificate = self._check(sides, asked, output.writer if is_fused else None)
         if path is not None or certificate is None:
-            output.finish(sides.after)
-        return self._outcome(certificate)
+            output.finish(stored)
+        outcome = self._outcome(certificate)
+        return replace(outcome, n_zero_rows=n_zero_rows, n_clipped_rows=n_clipped_rows)
 
     def compare(self, after: RowSource, asked: Asked) -> Outcome:
         """Check other rows as a reduction of these."""
         return self._outcome(self._check(Sides(self._rows, after), asked, None))
-
-    def _writer(self, output: Output) -> Writer | None:
-        return output.writer if self._is_streamed else None
 
     def _check(self, sides: Sides, asked: Asked, writer: Writer | None) -> Certificate:
         scope = choose_scope(self._rows, asked.max_pairs)

@@ -26,7 +26,9 @@ class Outcome:
         The sizes of the samples that a streamed job drew for the fit and for the check.
     neighbor_recall : float or None
         After a fit to the data, the share of each row's 10 nearest neighbours that were kept.
-        A streamed job measures it only for a given `n_components`.
+        A streamed job measures it only for a given `n_components` or `recall`.
+    n_zero_rows, n_clipped_rows : int or None
+        How many rows were zero, for the cosine metric, and how many were clipped by a `dtype`.
     """
 
     certificate: Certificate | None
@@ -37,3 +39,5 @@ class Outcome:
     n_fitted_rows: int | None = None
     n_sampled_rows: int | None = None
     neighbor_recall: float | None = None
+    n_zero_rows: int | None = None
+    n_clipped_rows: int | None = None

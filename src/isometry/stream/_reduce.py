@@ -3,17 +3,19 @@
 from contextlib import ExitStack
 from typing import Any
 
+from isometry._common.arrays import Matrix, as_matrix
 from isometry._common.atomic import PathLike, check_outputs, replacing
-from isometry._common.paths import Paths
+from isometry._common.paths import Paths, as_input
 from isometry._common.progress import Callback, reporting_to
 from isometry._common.seeds import as_generator
 from isometry._common.wording import option
 from isometry.distortion._internal import MaxPairs
-from isometry.io._internal import check_output, keeping_columns
+from isometry.io import Dataset
+from isometry.io._internal import check_output, find_format, keeping_columns, load_dataset
 from isometry.projection import CertifiedProjection, RandomProjection
 from isometry.projection._internal import fit_to_shape, remember_source
 from isometry.stream._job import Asked, Job, asked_check
-from isometry.stream._matching import open_file, source_of_data
+from isometry.stream._matching import matched, open_file, open_like, source_of_data
 from isometry.stream._memory import Size
 from isometry.stream._outcome import Outcome
 from isometry.stream._resources import Resources
@@ -25,6 +27,7 @@ def reduce(
     model: CertifiedProjection | RandomProjection,
     *,
     save_model: PathLike | None = None,
+    queries: Paths | None = None,
     keep_columns: bool = False,
     later_rows: bool = True,
     check: bool = True,
@@ -51,6 +54,9 @@ def reduce(
         Its `random_state` also draws the samples.
     save_model : path-like, optional
         Where to save the fitted model.
+    queries : path-like, optional
+        A file of queries for `CertifiedProjection.fit`. The `options` apply to it if it has the
+        source's format.
     keep_columns : bool
         Write the whole input table, with only its vectors replaced, as Parquet, Arrow, JSON Lines
         or CSV.
@@ -92,10 +98,14 @@ def reduce(
     """
     asked = _check_for(model, check, eps, max_pairs)
     is_fitted = isinstance(model, CertifiedProjection)
+    if queries is not None and not is_fitted:
+        raise ValueError(
+            f"A random map ignores all values, so it has no use for {option('queries')}."
+        )
     resources = Resources(memory, scheduler)
     if output is not None:
         check_output(output)
-    check_outputs([output, save_model], [source, options.get("labels")])
+    check_outputs([output, save_model], [source, queries, options.get("labels")])
     with reporting_to(progress), ExitStack() as drafts:
         data = open_file(source, options, guess_labels=not keep_columns)
         if keep_columns:
@@ -106,6 +116,7 @@ def reduce(
                 f"given number of columns, or pass {option('transpose', True)} if the samples are "
                 "columns."
             )
+        asking = None if queries is None else _read_queries(queries, data, options)
         job = Job(
             data, resources.sources(data)[0], as_generator(model.random_state, "random_state")
         )
@@ -115,7 +126,7 @@ def reduce(
             for path in (save_model, output)
         )
         if isinstance(model, CertifiedProjection):
-            outcome = job.fit(model, draft, later_rows=later_rows)
+            outcome = job.fit(model, draft, asking, later_rows=later_rows)
         else:
             fit_to_shape(model, data.X.shape, is_sparse=data.X.is_sparse)
             outcome = job.project(model, draft, asked)
@@ -123,6 +134,13 @@ def reduce(
         if model_draft is not None:
             model.save(model_draft)
     return outcome
+
+
+def _read_queries(path: Paths, data: Dataset, options: dict[str, Any]) -> Matrix:
+    is_alike = find_format(as_input(path)) is find_format(data.X.path)
+    known, options = source_of_data(data), {**options, "labels": None} if is_alike else {}
+    queries = matched(open_like(path, known, options), known, data.X.shape[1], str(data.X.path))
+    return as_matrix(load_dataset(queries).X, str(queries.X.path), to_float=False)
 
 
 def _check_for(model: Any, check: bool, eps: float | None, max_pairs: MaxPairs) -> Asked | None:

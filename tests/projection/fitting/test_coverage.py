@@ -53,9 +53,12 @@ def test_new_rows_keep_their_distances_after_a_fit_on_few(rng):
     assert projection.n_components_ == 20 + plan.n_components
 
 
-def test_repeats_do_not_pass_for_new_rows(rng):
-    X, new = np.split(rng.normal(size=(130, 1000)), [30])
-    projection = iso.CertifiedProjection(eps=0.3, random_state=0).fit(np.tile(X, (20, 1)))
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("times", "rounding"), [(20, 0), (2, 1e-7), (20, 1e-7)])
+def test_repeats_do_not_pass_for_new_rows(times, rounding, dtype, rng):
+    X, new = np.split(rng.normal(size=(130, 1000)).astype(dtype), [30])
+    repeated = np.tile(X, (times, 1)) * (1 + rounding * rng.integers(-1, 2, (30 * times, 1000)))
+    projection = iso.CertifiedProjection(eps=0.3, random_state=0).fit(repeated.astype(dtype))
     assert projection.coverage_.rests_on == "random tail"
     assert missed(projection, X, new).mean() <= 0.05
 
@@ -63,7 +66,7 @@ def test_repeats_do_not_pass_for_new_rows(rng):
 def test_a_bound_from_held_out_rows_is_no_stronger_than_clopper_and_pearson(rng):
     projection = iso.CertifiedProjection(eps=0.4, kind="hadamard", random_state=0)
     found = projection.fit(decaying(rng, 1200, 300)).coverage_
-    assert (found.rests_on, found.confidence, found.n_held_out) == ("held-out rows", 0.95, 240)
+    assert (found.rests_on, found.confidence, found.n_held_out) == ("held-out rows", 0.95, 360)
     upper = stats.beta.ppf(0.95, found.n_missed + 1, found.n_held_out - found.n_missed)
     assert 0.95 <= found.share < 1 - upper
 
@@ -74,6 +77,13 @@ def test_a_head_alone_needs_rows_that_lie_in_the_span_of_the_others(n_strays, re
     X[:n_strays] = rng.normal(size=(n_strays, 900))
     projection = iso.CertifiedProjection(eps=0.3, random_state=0).fit(X)
     assert (projection.coverage_.rests_on, projection.n_principal_) == (rests_on, 4 + n_strays)
+
+
+def test_a_span_with_a_stray_row_is_only_an_estimate(rng):
+    X = rng.normal(size=(140, 4)) @ rng.normal(size=(4, 900))
+    X[0] = rng.normal(size=900)
+    found = iso.CertifiedProjection(eps=0.3, random_state=0).fit(X).coverage_
+    assert (found.rests_on, found.n_missed) == ("estimate", 1)
 
 
 def test_a_higher_coverage_takes_more_columns(rng):
@@ -106,6 +116,6 @@ def test_a_map_without_coverage_warns_of_other_rows_and_only_of_them(dtype, rng,
 
 def test_without_later_rows_an_exact_copy_is_returned_if_it_is_narrower(rng):
     X, projection = rng.normal(size=(40, 2000)), iso.CertifiedProjection(random_state=0)
-    Y = fit_to_source(projection, ArraySource(X), later_rows=False)[0].after.X
+    Y = fit_to_source(projection, ArraySource(X), later_rows=False)[0].stored.X
     assert (Y.shape, projection.coverage_) == ((40, 40), None)
     np.testing.assert_allclose(Y @ Y.T, X @ X.T, atol=1e-8)

@@ -20,7 +20,7 @@ def distortion(X, Y):
 @pytest.mark.parametrize("k", [1, 10, 40])
 def test_a_given_width_distorts_less_than_pca_and_a_random_map(shape, k, rng):
     X = decaying(rng, *shape)
-    projection = iso.CertifiedProjection(n_components=k, random_state=0)
+    projection = iso.CertifiedProjection(n_components=k, eps=0.2, random_state=0)
     Y = projection.fit_transform(X)
     assert (Y.shape[1], projection.coverage_) == (k, None)
     assert_describes(projection.certificate_, X, Y)

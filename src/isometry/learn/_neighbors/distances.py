@@ -11,9 +11,8 @@ from isometry._common.arrays import (
     check_finite,
     dense,
     float_dtype,
-    row_blocks,
 )
-from isometry._common.rows import fold_other_columns, unit_rows
+from isometry._common.rows import fold_other_columns, on_sphere
 from isometry._common.scaling import power_of_two_below
 
 _SAMPLED_ROWS = 15
@@ -67,7 +66,7 @@ class MetricCoordinates:
             check_finite(X)
             X = fold_other_columns(X.astype(float_dtype(X.dtype), copy=False), self.columns)
         if self.cosine:
-            return _on_sphere(X)
+            return on_sphere(X)
         if sparse.issparse(X):
             X = X.astype(float_dtype(X.dtype), copy=False)
         if self.shift is not None:
@@ -89,19 +88,3 @@ class MetricCoordinates:
 def used_columns(X: Matrix) -> Array | None:
     """Return the columns that hold an entry, if `X` is sparse and has more columns than entries."""
     return np.unique(X.indices) if sparse.issparse(X) and 0 < X.nnz < X.shape[1] else None
-
-
-def _on_sphere(X: Matrix) -> Matrix:
-    """Scale rows to unit length. Zero rows go on an axis of their own, at right angles to all."""
-    check_finite(X)
-    dtype = float_dtype(X.dtype)
-    if sparse.issparse(X):
-        empty = sparse.csr_array((X != 0).sum(axis=1)[:, None] == 0)
-        return unit_rows(sparse.hstack([X, empty], "csr", dtype))
-    unit = np.empty((len(X), X.shape[1] + 1), dtype)
-    for rows in row_blocks(len(X), unit[0].nbytes, 2**19):
-        block = unit[rows]
-        block[:, :-1] = X[rows]
-        block[:, -1] = ~block[:, :-1].any(axis=1)
-        block[:] = unit_rows(block)
-    return unit

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from isometry._common.arrays import Array, row_blocks
+from isometry._common.arrays import Array, Matrix, row_blocks
 from isometry._distances import nearest_rows
 from isometry.linalg import svd
 from isometry.maps._internal import sketch
@@ -24,20 +24,26 @@ def close_pairs(coordinates: Coordinates, rows: Array) -> Iterator[PairList]:
     The pairs come in batches that share no rows but the origin.
     """
     task = coordinates.task
-    count = int(np.clip(TUNED.neighbor_pairs // len(rows), *TUNED.neighbors))
-    for batch in _batches(coordinates, rows):
-        n = len(batch)
-        if n <= 2 * count:
-            partners = np.tile(batch, (n, 1))
-        else:
-            Z = coordinates.of(batch)
-            if sparse.issparse(Z) or n * n * Z.shape[1] > _SEARCH_PRODUCTS:
-                Z = sketch(Z, min(_SKETCH_SIZE, Z.shape[1]), task.request.seed).project(Z)
-            others = task.rng.integers(n, size=(n, count // 2))
-            partners = batch[np.hstack([nearest_rows(Z, count), others])]
-            del Z
-        partners = np.pad(partners, ((0, 0), (0, 1)), constant_values=task.n)
+    n_pairs = min(TUNED.neighbor_pairs, TUNED.neighbors[0] * task.memory.rows_for_pairs)
+    count = int(np.clip(n_pairs // len(rows), *TUNED.neighbors))
+    for batch, _, nearest in neighbors_in_batches(coordinates, rows, count):
+        others = task.rng.integers(len(batch), size=(len(batch), count // 2))
+        partners = np.pad(
+            batch[np.hstack([nearest, others])], ((0, 0), (0, 1)), constant_values=task.n
+        )
         yield PairList.joined((np.repeat(batch, partners.shape[1]), partners.ravel()))
+
+
+def neighbors_in_batches(
+    coordinates: Coordinates, rows: Array, count: int
+) -> Iterator[tuple[Array, Matrix, Array]]:
+    """Yield ascending rows, their coordinates, and the places of each one's nearest among them."""
+    for batch in _batches(coordinates, rows):
+        small = Z = coordinates.of(batch)
+        if sparse.issparse(Z) or len(batch) ** 2 * Z.shape[1] > _SEARCH_PRODUCTS:
+            size = min(_SKETCH_SIZE, Z.shape[1])
+            small = sketch(Z, size, coordinates.task.request.seed).project(Z)
+        yield batch, Z, nearest_rows(small, count)
 
 
 def _batches(coordinates: Coordinates, rows: Array) -> list[Array]:

@@ -57,7 +57,11 @@ class Coordinates:
 
     def of(self, numbers: Array) -> Matrix:
         """Return Z for sampled rows with these ascending numbers."""
-        return self._placed(self.task.take(numbers), len(numbers), np.float32, self._centre)
+        return self.of_others(self.task.take(numbers))
+
+    def of_others(self, X: Matrix, count: int | None = None) -> Matrix:
+        """Return Z for any rows, and then for the origin if `count` is one more than theirs."""
+        return self._placed(X, count or X.shape[0], np.float32, self._centre)
 
     def measured(self, pairs: PairList, read: Reader) -> Measured:
         """Prepare pairs, leaving out those of equal rows."""
@@ -150,13 +154,33 @@ class GramCoordinates(Coordinates):
         numbers, (first, second) = pairs.renumbered()
         if not self.task.is_sampled(numbers[numbers < self.task.n]):
             numbers, pairs, squares, _ = super().measured(pairs, read)
-            return numbers, pairs, squares, self._in_span(numbers, read)
+            return (
+                numbers,
+                pairs,
+                squares,
+                self.of_others(read(numbers[numbers < self.task.n]), len(numbers)),
+            )
         places = self._places(numbers)
         i, j, real = places[first], places[second], numbers[second] < self.task.n
         squares = self._lengths[i]
         squares[real] = self._squares(i[real], j[real])
         apart = (squares > _LEAST_SQUARE) & (self._stand_ins[i] != self._stand_ins[j])
         return numbers, PairList(first, second).some(apart), squares[apart], self.of(numbers)
+
+    def of_others(self, X: Matrix, count: int | None = None) -> Matrix:
+        # It is that of their part within the span of the sample.
+        own, dtype, count = self._rows.rows, self._factor.dtype, count or X.shape[0]
+        centre = np.zeros(0) if sparse.issparse(own) else own[self._pivot]
+        rows = self._placed(X, count, dtype, centre)
+        inner = np.empty((self.width, count), dtype)
+        row_bytes = dtype.itemsize * int(self.task.sample.row_values + 1)
+        for block in row_blocks(own.shape[0], row_bytes, self._slab_bytes):
+            some = self._placed(own[block], block.stop - block.start + 1, dtype, centre)
+            inner[block.start : block.stop + 1] = dense(some @ rows.T)
+        if sparse.issparse(own):  # These were not centred on the pivot, so that is made up for.
+            inner -= inner[self._pivot].copy()
+            return np.asarray(self._solved(inner, transposed=False).T + self._factor[-1])
+        return np.ascontiguousarray(self._solved(inner, transposed=False).T)
 
     def matrix(self, coefficients: Array) -> Array:
         X, scale, dtype = self._rows.compact[0], self.task.scale, self._factor.dtype
@@ -189,17 +213,6 @@ class GramCoordinates(Coordinates):
     def _places(self, numbers: Array) -> Array:
         """Return where rows stand in the sample; the origin comes after them."""
         return np.searchsorted(self.task.numbers, numbers)
-
-    def _in_span(self, numbers: Array, read: Reader) -> Array:
-        """Return Z for rows beyond the sample, which is that of their part within its span."""
-        X, dtype = self._rows.compact[0], self._factor.dtype
-        pivot = dense(X[[self._pivot]])[0]
-        rows = self._placed(read(numbers[numbers < self.task.n]), len(numbers), dtype, pivot)
-        inner = np.empty((self.width, len(numbers)), dtype)
-        for block in row_blocks(X.shape[0], dtype.itemsize * X.shape[1], self._slab_bytes):
-            own = self._placed(X[block], X[block].shape[0] + 1, dtype, pivot)
-            inner[block.start : block.stop + 1] = own @ rows.T
-        return np.ascontiguousarray(self._solved(inner, transposed=False).T)
 
     def _solved(self, B: Array, *, transposed: bool) -> Array:
         """Solve with the factor, or with its transpose."""

@@ -5,15 +5,18 @@ share. Then t orthogonal random columns, out of w, err by about ``r * sqrt(2 / t
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
-from isometry._common.arrays import Array, Matrix
+from isometry._common.arrays import Array, Matrix, row_blocks
 from isometry.linalg import svd
 from isometry.plan._internal import least
+from isometry.projection._fitting.coordinates import Coordinates
 from isometry.projection._fitting.task import Task
+from isometry.projection._fitting.tuning import TUNED
 
 _FIRST_COUNT, _MOST_COUNT = 160, 1536
 # Weaker directions than this share of the strongest are rounding error, in units of precision.
@@ -47,6 +50,30 @@ def of_covariance(covariance: Array) -> Decompose:
     variances, vectors = np.linalg.eigh(covariance)
     variances = np.maximum(variances[::-1], _LEAST_VARIANCE * variances.mean())
     return lambda count: (variances, vectors[:, ::-1].astype(np.float32))
+
+
+def principal_axes(coordinates: Coordinates, rows: Array) -> Decompose:
+    """Find those of the sampled `rows`, about as well as PCA does, with variances that sum to 1."""
+    task = coordinates.task
+    if coordinates.has_small_covariance:
+        rows, sums, products = np.sort(rows), np.zeros(task.d), np.zeros((task.d, task.d))
+        for part in row_blocks(len(rows), 1, min(task.memory.batch_rows, TUNED.batch_rows)):
+            Z = coordinates.of(rows[part])
+            sums += Z.sum(axis=0, dtype=np.float64)
+            products += Z.T @ Z
+        covariance = products - np.outer(sums, sums) / len(rows)
+        return of_covariance(covariance / (np.trace(covariance) or 1))
+    rows = np.sort(rows[: task.memory.batch_rows])
+    decompose = cache(of_rows(task, lambda: coordinates.of(rows), center=True, n_iter=4))
+
+    def normalised(count: int) -> tuple[Array, Array]:
+        # Counts are rounded up, so that a search over widths needs few decompositions.
+        rounded = _FIRST_COUNT * 2 ** ((count - 1) // _FIRST_COUNT).bit_length()
+        most = task.memory.widest(coordinates.width, task.n_columns)
+        variances, vectors = decompose(max(count, min(rounded, most)))
+        return variances[:count] / (variances.sum() or 1), vectors[:, :count]
+
+    return normalised
 
 
 class Directions:
@@ -84,9 +111,10 @@ class Directions:
         self._are_all = n_found != count or count == self._most
         if n_found < min(count, len(vectors)):
             self.variances = np.append(self.variances, 0)
-        inside = np.cumsum(np.square(self.pilot @ self.vectors, dtype=np.float64), axis=1)
-        outside = np.clip(1 - np.pad(inside, ((0, 0), (1, 0))), 0, 1)
-        self._usual = np.mean(outside**_POWER, axis=0) ** (1 / _POWER)
+        outside = np.ones((self.pilot.shape[0], 1 + n_found), np.float32)
+        outside[:, 1:] -= np.cumsum(np.square(self.pilot @ self.vectors), axis=1)
+        np.clip(outside, 0, 1, out=outside)
+        self._usual = np.mean(outside**_POWER, axis=0, dtype=np.float64) ** (1 / _POWER)
         self._worst = outside.max(axis=0)
 
     def count_for(self, k: int, n_pairs: float) -> int:

@@ -14,7 +14,7 @@ _USUAL_WIDTH = 256
 
 
 class FitMemory:
-    """The limits of a fit to `source`. They leave a third of a budget for the check.
+    """The limits of a fit to `source`. Its lists stay in memory during a check.
 
     Attributes
     ----------
@@ -26,8 +26,8 @@ class FitMemory:
         The most rows to work on at once.
     listed : int
         The most pairs that a check lists.
-    gram_rows, sample_rows : int
-        The most rows for a Gram matrix, and in the sample.
+    gram_rows, rows_for_pairs, sample_rows : int
+        The most rows for a Gram matrix, for a list of their close pairs, and in the sample.
     """
 
     def __init__(self, source: RowSource) -> None:
@@ -36,12 +36,13 @@ class FitMemory:
         self.for_rows = None if memory is None else memory // 5
         self.for_matrix = TUNED.matrix_memory if memory is None else memory // 3
         self.batch_rows, self.gram_rows = TUNED.most_rows, TUNED.most_gram_rows
+        self.rows_for_pairs = TUNED.most_rows if memory is None else memory // 6 // _PAIR_BYTES
         most = min(TUNED.most_rows, int(TUNED.most_values / (1 + source.row_values)))
         if memory is not None:
             in_memory = memory // 5 // source.row_bytes
             self.batch_rows = memory // 3 // (_BATCH_COPIES * source.row_bytes + _BATCH_PAIR_BYTES)
             self.gram_rows = min(self.gram_rows, in_memory, math.isqrt(memory // 4 // _GRAM_COPIES))
-            most = min(most, memory // 5 // _PAIR_BYTES, in_memory if source.is_sparse else most)
+            most = min(most, self.rows_for_pairs, in_memory if source.is_sparse else most)
         if not source.is_sparse and self.widest(d, d) < min(d, _USUAL_WIDTH) and self.gram_rows < d:
             # A coefficient for each column would not fit, so there is one for each sampled row.
             most = self.gram_rows

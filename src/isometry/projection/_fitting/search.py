@@ -10,6 +10,7 @@ from isometry._common.progress import stage
 from isometry.projection._coverage import Coverage
 from isometry.projection._fitting.goals import Goal, Trial
 from isometry.projection._fitting.methods import METHODS, Method, Span
+from isometry.projection._fitting.stored_type import rounded
 from isometry.projection._fitting.task import Reduction, Task
 from isometry.projection._fitting.tuning import TUNED
 from isometry.projection._reducer import Reducer
@@ -22,24 +23,36 @@ _WIDENING = 0.06
 
 def choose(task: Task, goal: Goal) -> tuple[str, Reduction]:
     """Return the name of a method and its map: the first that succeeds, or the span if no wider."""
-    name, best, most = IDENTITY, None, min(goal.most, Span.ceiling(task, goal.needs))
+    ceiling = min(goal.most, Span.ceiling(task, goal.needs))
+    found = _by_any_method(task, goal, ceiling)
+    # Rounding, or rows that nearly repeat each other, can make even the span fail.
+    if found is None and ceiling < goal.most:
+        found = _by_any_method(task, goal, goal.most)
+    name, best = found or (IDENTITY, _unchanged(task))
+    return name, rounded(task, best) if task.request.dtype else best
+
+
+def _by_any_method(task: Task, goal: Goal, most: int) -> tuple[str, Reduction] | None:
+    best = None
     for kind in METHODS:
-        if best is not None and not kind.is_exact:
-            continue
         if kind.is_exact:
-            most = goal.most if best is None else best.reducer.n_components
+            most = goal.most if best is None else best[1].reducer.n_components
+        elif best is not None:
+            continue
         method = kind.of(task, goal.needs, most) if most >= goal.least else ""
         if isinstance(method, str):
             if method and best is None:
                 task.note(kind.name, None, False, method)
         elif found := _narrowest(goal, method, most):
-            name, best = kind.name, found
-    if best is None:
-        identity = Reducer(task.d)
-        images = task.source.mapped(identity.apply)
-        certificate = task.check(images, task.eps)[1]
-        best = Reduction(identity, images, certificate, Coverage(1.0, 1.0, "identity"))
-    return name, best
+            best = kind.name, found
+    return best
+
+
+def _unchanged(task: Task) -> Reduction:
+    identity = Reducer(task.d)
+    images = task.source.mapped(identity.apply)
+    certificate = None if task.request.dtype else task.check(images, task.eps)[1]
+    return Reduction(identity, images, certificate, Coverage(1.0, 1.0, "identity"))
 
 
 def ladder(least: int, most: int) -> Array:

@@ -1,7 +1,7 @@
 """What a fit is asked for, what it works on, and what it gives back."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,7 +19,9 @@ from isometry.projection._coverage import Coverage
 from isometry.projection._fitting.memory import FitMemory
 from isometry.projection._fitting.sample import draw_sample
 from isometry.projection._fitting.tuning import TUNED
+from isometry.projection._recall import Recall
 from isometry.projection._reducer import Reducer
+from isometry.projection._rounding import Rounding
 from isometry.projection._steps import Step
 
 # Up to this many inputs for each output, a dense kind needs fewer outputs and costs little more.
@@ -43,6 +45,16 @@ class Request:
     kind: str | None
     seed: int
     has_later_rows: bool = True
+    # False if the eps is only a default, to compare the result with.
+    has_eps: bool = True
+    recall: float | None = None
+    is_cosine: bool = False
+    dtype: str | None = None
+
+    @property
+    def must_hold(self) -> bool:
+        """Whether the width is chosen so that eps holds."""
+        return self.n_components is None and self.recall is None
 
     @property
     def allows_fitting(self) -> bool:
@@ -51,14 +63,16 @@ class Request:
 
 
 class Reduction(NamedTuple):
-    """A map, its output, and the certificate of that very output."""
+    """A map, its output, and that output's certificate, unless it is yet to be rounded."""
 
     reducer: Reducer
     images: RowSource
-    certificate: Certificate
+    certificate: Certificate | None
     coverage: Coverage | None = None
-    # For rows that had no part in the fit, how wrong their distances to `Task.mean` were.
-    usual_errors: Array | None = None
+    recall: Recall | None = None
+    # For each kind of row that had no part in the fit, the errors of the distances to `Task.mean`.
+    usual_errors: Sequence[Array] = ()
+    rounding: Rounding | None = None
 
 
 class Task:
@@ -75,12 +89,19 @@ class Task:
     """
 
     def __init__(
-        self, source: RowSource, request: Request, scope: Scope, writer: Writer | None = None
+        self,
+        source: RowSource,
+        request: Request,
+        scope: Scope,
+        writer: Writer | None = None,
+        queries: Matrix = None,
     ) -> None:
-        if scope.n_rows is not None and request.n_components is None:
+        if scope.n_rows is not None and request.must_hold:
             scope = Scope(n_rows=min(scope.n_rows, TUNED.most_checked_rows))
         self.request, self.scope, self.eps = request, scope, request.eps
-        self.n, self.d = source.shape
+        if request.dtype == "int8" and request.must_hold and not request.coverage:
+            self.eps *= TUNED.share_before_rounding
+        (self.n, self.d), self.queries = source.shape, queries
         self.output_dtype = float_dtype(source.dtype)
         self.rng = np.random.default_rng(request.seed)
         self.memory = FitMemory(source)
@@ -91,7 +112,8 @@ class Task:
         self.source = self.sample if self.is_whole and not source.n_workers else source
         self.steps: list[Step] = []
         self.is_short_of_memory = False
-        self._writer, self._n_sampled_checks = writer, 0
+        # The check of numbers that are yet to be rounded must not write them.
+        self._writer, self._n_sampled_checks = None if request.dtype else writer, 0
 
     @cached_property
     def distinct(self) -> Array:
@@ -153,7 +175,7 @@ class Task:
     ) -> tuple[Tally, Certificate]:
         """Check the output of a map for all rows, as far as the scope asks."""
         risk = RISK
-        if not self.scope.is_exhaustive and self.request.n_components is None:
+        if not self.scope.is_exhaustive and self.request.must_hold:
             # Each check draws afresh and the risks sum to RISK, so the bound is true whichever
             # map passes.
             self._n_sampled_checks += 1
@@ -164,7 +186,8 @@ class Task:
 
     def note(self, method: str, n_components: int | None, passed: bool, finding: str) -> None:
         """Record a step."""
-        self.steps.append(Step(method, n_components, passed, finding))
+        if (step := Step(method, n_components, passed, finding)) not in self.steps:
+            self.steps.append(step)
 
     def tail(self, k: int) -> Map | None:
         """Return the seeded random map with k outputs."""

@@ -77,6 +77,15 @@ class Tuning:
     for_few_rows: Effort = Effort(threshold=0.6, steps=10)
     for_many_rows: Effort = Effort(threshold=0.35, steps=14)
 
+    # To keep neighbours, the distances from a row to this many nearest are kept in proportion, and
+    # those from a given query to this many. More rows than the third number gain nothing.
+    ranked_rows: int = 20
+    ranked_for_a_query: int = 100
+    rows_for_neighbors: int = 24_000
+    # That soon overfits, so it goes in short rounds, for as long as held-out queries gain.
+    steps_for_neighbors: int = 5
+    rounds_for_neighbors: int = 2
+
     # Widths lie on a fixed ladder, so that the risk can be divided among them beforehand.
     rung: float = 1.05
     # Fitting saves about as many columns as raising eps by these factors would: for new rows, with
@@ -109,6 +118,10 @@ class Tuning:
     failures_power: float = 7
     # Pulling the worst pairs in any farther than to this share would cost new rows neighbours.
     least_share_of_distortion: float = 0.55
+
+    # The fewest columns leave many pairs at the very edge, which int8 would push out. So they are
+    # fitted to this share of eps.
+    share_before_rounding: float = 0.85
 
     # For a few failures; for many, where checks are costly; and where they are cheap.
     light_repair: Schedule = Schedule(watch=0.68, threshold=0.85, steps=30, patience=2)

@@ -43,7 +43,7 @@ class Worklist:
         for numbers, pairs, squares, Z in batches:
             if not len(squares):
                 continue
-            if free is None or sparse.issparse(Z) or (free := free - 2 * Z.nbytes) >= 0:
+            if free is None or sparse.issparse(Z) or (free := free - 3 * Z.nbytes) >= 0:
                 kept: Callable[[], Matrix] = partial(_itself, Z)
             else:
                 kept = spool.keep(Z)

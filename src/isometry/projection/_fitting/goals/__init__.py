@@ -2,6 +2,7 @@
 
 from isometry.projection._fitting.goals._goal import Goal as Goal
 from isometry.projection._fitting.goals._goal import Trial as Trial
+from isometry.projection._fitting.goals.neighbors import Neighbors
 from isometry.projection._fitting.goals.new_rows import NewRows
 from isometry.projection._fitting.goals.these_rows import TheseRows
 from isometry.projection._fitting.goals.width import Width
@@ -10,8 +11,11 @@ from isometry.projection._fitting.task import Task
 
 def goal_of(task: Task) -> Goal:
     """Return the goal that the request names."""
-    if task.request.n_components is not None:
-        return Width(task, task.request.n_components)
+    request = task.request
+    if request.recall is not None or (task.queries is not None and not request.has_eps):
+        return Neighbors(task)
+    if request.n_components is not None:
+        return Width(task)
     # Rows that a sampled check has not drawn are as good as new ones.
     return (
         NewRows(task) if task.request.coverage or not task.scope.is_exhaustive else TheseRows(task)

@@ -27,7 +27,7 @@ _GAINS, _NO_GAIN = (0, 0.025, -0.025, 0.05, -0.05, 0.075, -0.075, 0.1, -0.1, 0.1
 class _Findings(NamedTuple):
     n_missed: int
     is_untouched: bool
-    usual_errors: Array | None
+    usual_errors: list[Array]
 
 
 class NewRows(Goal):
@@ -59,7 +59,7 @@ class NewRows(Goal):
             suggested = width_for(k, error, task.eps, method)
             if error > task.eps:
                 return Trial(draft, False, suggested)
-            findings = _Findings(n_missed, gain == 1, held.usual_errors(images, gain))
+            findings = _Findings(n_missed, gain == 1, [held.usual_errors(images, gain)])
             draft = draft if gain == 1 else method.scaled(draft, gain**0.5)
         trial = Trial(draft, True, suggested, findings=findings)
         if method.can_mend or not task.scope.is_exhaustive:
@@ -77,7 +77,7 @@ class NewRows(Goal):
         ended = repair(method, method.with_held_out_rows(trial.draft), TUNED.light_repair)
         if ended.reduction is None or not self.task.request.coverage:
             return ended
-        coverage, errors = method.law, None
+        coverage, errors = method.law, []
         if trial.findings is not None:
             is_untouched = trial.findings.is_untouched and ended.draft is trial.draft
             is_theorem = is_untouched and self.task.scope.is_exhaustive
@@ -86,7 +86,7 @@ class NewRows(Goal):
                 trial.findings.usual_errors,
             )
         elif coverage is not None and coverage.n_held_out:
-            errors = np.zeros(1)  # Rows within the span are kept exactly.
+            errors = [np.zeros(1)]  # Rows within the span are kept exactly.
         return ended._replace(
             reduction=ended.reduction._replace(coverage=coverage, usual_errors=errors)
         )
@@ -100,7 +100,7 @@ class NewRows(Goal):
     def _measure(
         self, held: HeldOut, images: RowSource, gains: tuple[float, ...]
     ) -> tuple[float, int, float]:
-        """Return the best gain, the rows missed then, and about the least eps they would pass at."""
+        """Return the best gain, the rows missed then, and about the least eps to pass at."""
         eps, count = self.task.eps, len(held.rows)
         check = Check(Sides(held.source, images), eps, _WATCHED * eps)
         tally = check.rows(held.places, among_them=not held.join_later)

@@ -6,49 +6,50 @@ import numpy as np
 
 from isometry.distortion._internal import BINS_PER_UNIT
 from isometry.projection._fitting.goals._goal import (
-    Goal,
     Trial,
     pairs_of_some_rows,
     pairs_to_pull_in,
 )
-from isometry.projection._fitting.methods import FittedMatrix, Method, Needs
+from isometry.projection._fitting.goals.neighbors import Neighbors
+from isometry.projection._fitting.methods import FittedMatrix, Method, NeighborMatrix
 from isometry.projection._fitting.repair import repair
-from isometry.projection._fitting.task import Reduction, Task
+from isometry.projection._fitting.task import Reduction
 from isometry.projection._fitting.tuning import TUNED
 
-_PAIRS_AT_STAKE = 1000
 # A map that cannot be pulled in to its aim is tried again with a higher one.
 _AIMS = (1, 1.25)
+# A lead in recall below this may be chance, or be lost when the worst pairs are pulled in.
+_MARGIN = 0.01
 
 
-class Width(Goal):
-    """Every map passes. A fitted one first has its worst pairs pulled in."""
+class Width(Neighbors):
+    """A fitted map has its worst pairs pulled in.
 
-    def __init__(self, task: Task, k: int) -> None:
-        super().__init__(task)
-        self.least, self.most = k, min(k, self.most)
-        self.needs = Needs(task.eps, _PAIRS_AT_STAKE, TUNED.for_a_width, width=k)
-
-    def first_width(self, method: Method) -> float:
-        return self.least
+    Unless an eps was asked for, it gives way if the principal directions keep more neighbours.
+    """
 
     def attempt(self, method: Method, k: int) -> Trial:
-        return Trial(method.draft(k), True, k)
+        if isinstance(method, NeighborMatrix):
+            return super().attempt(method, k)
+        draft = method.draft(k)
+        if isinstance(method, FittedMatrix) and not self.task.request.has_eps:
+            drafts = draft, method.principal_draft(k)
+            fitted, principal = (self._test.of(method.reducer(each)).share for each in drafts)
+            if fitted < min(principal + _MARGIN, 1):
+                finding = f"it kept {fitted:.1%} of the neighbours, and PCA {principal:.1%}"
+                self.task.note(method.name, k, False, finding)
+                return Trial(draft, False, k)
+        return Trial(draft, True, k)
 
-    def prove(self, method: Method, trial: Trial) -> Reduction:
-        task, draft = self.task, trial.draft
+    def prove(self, method: Method, trial: Trial) -> Reduction | None:
+        if isinstance(method, NeighborMatrix):
+            return super().prove(method, trial)
+        draft = method.with_held_out_rows(trial.draft)
         if isinstance(method, FittedMatrix):
             draft = self._pulled_in(method, draft)
-        reducer = method.reducer(draft)
-        images = task.source.mapped(reducer.apply)
-        certificate = task.check(images, task.eps)[1]
-        task.note(
-            method.name,
-            trial.n_components,
-            True,
-            f"the distortion was {certificate.distortion:.3g}",
-        )
-        return Reduction(reducer, images, certificate)
+        found = self._reduction(method, draft)
+        self.task.note(method.name, draft.n_components, True, "this width was asked for")
+        return found._replace(recall=self._test.of(found.reducer)) if self._is_measured else found
 
     def _pulled_in(self, method: FittedMatrix, draft: Any) -> Any:
         task, schedule = self.task, TUNED.thorough_repair
@@ -66,4 +67,5 @@ class Width(Goal):
                     ended := repair(method, draft, schedule, hard_pairs, eps=eps, is_final=False)
                 ).passed:
                     return ended.draft
-        return (tally.distortion > 1 and method.principal_draft(draft.n_components)) or draft
+        # Principal directions stretch no pair, so their distortion is at most 1.
+        return method.principal_draft(draft.n_components) if tally.distortion > 1 else draft

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
+from isometry._common.arrays import Matrix
 from isometry._distances import RowSource
 from isometry.projection._coverage import Coverage
 from isometry.projection._fitting.held_out import HeldOut
@@ -29,6 +30,8 @@ class Needs:
         Whether a share of new rows must be kept, on `held` if there are such rows, or else by law.
     held : HeldOut or None
         Rows that a map must not be fitted to.
+    queries : matrix or None
+        Queries that it may be fitted to.
     width : int or None
         The number of outputs, if it is given.
     """
@@ -39,6 +42,7 @@ class Needs:
     new_rows: bool = True
     coverage: bool = False
     held: HeldOut | None = None
+    queries: Matrix = None
     width: int | None = None
 
 

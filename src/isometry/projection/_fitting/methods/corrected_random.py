@@ -34,7 +34,7 @@ class CorrectedRandom(Method):
 
     @classmethod
     def of(cls, task: Task, needs: Needs, most: int) -> Self | str:
-        is_for_eps = needs.width is None and task.scope.is_exhaustive
+        is_for_eps = needs.width is None and task.request.has_eps and task.scope.is_exhaustive
         if not (task.source.is_sparse and task.request.allows_fitting and is_for_eps):
             return ""
         count, for_each = TUNED.failures_to_correct

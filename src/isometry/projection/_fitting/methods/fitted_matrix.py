@@ -1,7 +1,7 @@
 """Start from principal and random columns, and move the matrix so as to pull in its worst pairs."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,13 @@ from isometry.projection._fitting.coordinates import (
     cheapest_coordinates,
 )
 from isometry.projection._fitting.descent import Metric, descend
-from isometry.projection._fitting.directions import Directions, of_covariance, of_rows
+from isometry.projection._fitting.directions import (
+    Decompose,
+    Directions,
+    of_covariance,
+    of_rows,
+    principal_axes,
+)
 from isometry.projection._fitting.methods._method import Mended, Method, Needs
 from isometry.projection._fitting.pairs import PairList
 from isometry.projection._fitting.task import Task
@@ -61,19 +67,12 @@ class FittedMatrix(Method):
         task, held = coordinates.task, needs.held
         super().__init__(task, needs, 1, task.memory.widest(coordinates.width, task.n_columns))
         self._coordinates = coordinates
-        if held is not None and held.join_later:
-            self._all_pairs = list(close_pairs(coordinates, task.distinct))
-            self._work = Worklist.of_batches(
-                coordinates, (p.without(held.rows) for p in self._all_pairs)
-            )
-        else:
-            rows = task.distinct if held is None else held.others
-            self._work = Worklist.of_batches(coordinates, close_pairs(coordinates, rows))
-        self._last_work = self._work
+        self._rows = task.distinct if held is None else held.others
+        self._work = self._last_work = self._starting_work(coordinates, needs)
 
     @classmethod
     def of(cls, task: Task, needs: Needs, most: int) -> Self | str:
-        if not task.request.allows_fitting or not task.n_columns:
+        if not (task.request.allows_fitting and task.n_columns and cls._is_wanted(task)):
             return ""
         if needs.coverage and needs.held is None:
             task.is_short_of_memory = not task.is_whole
@@ -81,6 +80,11 @@ class FittedMatrix(Method):
         method = cls._prepared(task, needs, most)
         task.is_short_of_memory = method == _NO_MEMORY
         return method
+
+    @classmethod
+    def _is_wanted(cls, task: Task) -> bool:
+        request = task.request
+        return request.has_eps or (request.recall is None and task.queries is None)
 
     @classmethod
     def _prepared(cls, task: Task, needs: Needs, most: int) -> Self | str:
@@ -102,10 +106,10 @@ class FittedMatrix(Method):
         start = self._start(k) if earlier is None else self._resized(earlier, k)
         return self._evened(start, self._work, self.needs.effort)
 
-    def principal_draft(self, k: int) -> Draft | None:
-        """Return k leading directions alone, which stretch no pair; None if there are fewer."""
-        vectors = self._directions.vectors
-        return Draft(vectors[:, :k]) if k <= vectors.shape[1] else None
+    def principal_draft(self, k: int) -> Draft:
+        """Return the rows' k principal directions, as PCA finds them; zeros beyond the rank."""
+        vectors = self._principal(k)[1][:, :k].astype(np.float32)
+        return Draft(np.pad(vectors, ((0, 0), (0, k - vectors.shape[1]))))
 
     def with_held_out_rows(self, draft: Draft) -> Draft:
         if self.needs.held is None or not self.needs.held.join_later:
@@ -147,18 +151,31 @@ class FittedMatrix(Method):
             return ArraySource(self._coordinates.images(draft.coefficients), "Y")
         return None
 
+    def _starting_work(self, coordinates: Coordinates, needs: Needs) -> Worklist:
+        if (held := needs.held) is None or not held.join_later:
+            return Worklist.of_batches(coordinates, close_pairs(coordinates, self._rows))
+        self._all_pairs = list(close_pairs(coordinates, self.task.distinct))
+        return Worklist.of_batches(coordinates, (p.without(held.rows) for p in self._all_pairs))
+
     def _find_directions(self) -> None:
         task, width = self.task, self._coordinates.width
         row_bytes = 2 * task.sample.row_bytes if self._is_sparse else 4 * width
         fitting = max(256, task.memory.for_matrix // (6 * row_bytes))
         count = min(max(2 * len(task.distinct), _FEWEST_DIFFERENCES), _MOST_DIFFERENCES, fitting)
-        draw = partial(self._work.differences, seed=task.request.seed)
-        pilot = draw(max(count // 4, min(count, _FEWEST_DIFFERENCES)), is_pilot=True)
+        n_pilot = max(count // 4, min(count, _FEWEST_DIFFERENCES))
+        pilot = self._work.differences(n_pilot, task.request.seed, is_pilot=True)
+        self._directions = Directions(task, self._decompose(count), pilot, self.most)
+
+    def _decompose(self, count: int) -> Decompose:
+        """Return how to find the directions, from `count` pairs if not from all."""
         if self._coordinates.has_small_covariance:
-            decompose = of_covariance(self._work.covariance())
-        else:
-            decompose = of_rows(task, partial(draw, count, is_pilot=False), center=False)
-        self._directions = Directions(task, decompose, pilot, self.most)
+            return of_covariance(self._work.covariance())
+        draw = partial(self._work.differences, count, self.task.request.seed, is_pilot=False)
+        return of_rows(self.task, draw, center=False)
+
+    @cached_property
+    def _principal(self) -> Decompose:
+        return principal_axes(self._coordinates, self._rows)
 
     @property
     def _is_sparse(self) -> bool:

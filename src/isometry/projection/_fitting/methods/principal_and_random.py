@@ -45,6 +45,8 @@ class PrincipalAndRandom(Method):
         return cls(task, needs, most)
 
     def forecast(self) -> int:
+        if not self.task.request.has_eps:
+            return self._directions.width_for(self.needs.eps, self.needs.n_pairs)
         return self._directions.width_for(self.task.eps, self._n_pairs)
 
     def draft(self, k: int, earlier: Any = None) -> Reducer:
@@ -72,7 +74,8 @@ class PrincipalAndRandom(Method):
         n_pilot = min(
             max(len(rows) // _PILOT_SPACING, 16), _MOST_PILOT_ROWS, task.memory.batch_rows
         )
-        work = Worklist.of_batches(coordinates, close_pairs(coordinates, rows[-n_pilot:]))
+        pairs = close_pairs(coordinates, rows[-n_pilot:]) if coordinates.width else []
+        work = Worklist.of_batches(coordinates, pairs)
         pilot = np.zeros((1, coordinates.width), np.float32)
         if len(work):
             pilot = work.differences(
