@@ -1,22 +1,25 @@
 """Learn a model from a sample of rows: centres, principal directions, and their variances."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import isotonic_regression
 
-from isometry._common.arrays import Array, row_blocks
-from isometry._common.progress import stage
+from isometry._common.arrays import Array
+from isometry._common.progress import stage, watching
 from isometry._common.scaling import power_of_two_below
+from isometry._distances import ArraySource, nearest_among
+from isometry.distortion._internal import N_NEIGHBORS
 from isometry.packing._model import Model, nearest_centres, scaled
 from isometry.packing._pieces import in_pieces
 from isometry.packing._tiers import QUAD
 
 _MOST_LISTS = 1024
-_ROWS_A_CENTRE, _FEWEST_ROWS_A_CENTRE, _ROUNDS = 48, 12, 5
+_ROWS_A_CENTRE, _FEWEST_ROWS_A_CENTRE = 48, 12
+_ROUNDS, _SETTLING_ROUNDS, _IDLE, _NUDGE = 6, 2, 0.25, 0.05
+_HUB_QUERIES, _HUB_WEIGHT = 1000, 0.6
 _ROWS_FOR_DIRECTIONS = 2**14
 # Rows get an origin of their own if it lies this many times as far out as they are spread.
 _FAR, _ORIGIN_ROWS = 8, 512
@@ -50,11 +53,11 @@ def train(
     n_centres = max(1, min(list_count(n_rows) - 1, len(sample) // _FEWEST_ROWS_A_CENTRE))
     order = rng.permutation(len(sample))
     Z = scaled(sample[order[: _ROWS_A_CENTRE * n_centres]], origin if origin.any() else None, unit)
-    values, steps = _rounded_centres(*_k_means(Z, n_centres))
+    values, steps = _rounded_centres(*_k_means(Z, n_centres, rng))
     del Z
     model = Model(origin, unit, values, steps, np.empty((0, len(origin)), np.int8))
     with stage("Finding directions"):
-        sample = sample[np.sort(order[-max(_ROWS_FOR_DIRECTIONS, 8 * len(origin)) :])]
+        sample = sample[order[-max(_ROWS_FOR_DIRECTIONS, 8 * len(origin)) :]]
         directions, variances = _principal_directions(model, sample, held_out)
         variances, bands = banded(variances)
         for band in bands:
@@ -90,22 +93,30 @@ def _origin_and_unit(sample: Array, rng: np.random.Generator) -> tuple[Array, fl
     return origin * peak, float(np.clip(unit, 2.0**-1000, 2.0**1000))
 
 
-def _k_means(Z: Array, n_centres: int) -> tuple[Array, Array]:
+def _k_means(Z: Array, n_centres: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Return centres for shuffled rows, and the mean squared distance of each one's rows."""
-    centres, squares = Z[:n_centres].copy(), np.vecdot(Z, Z)
+    centres, usual = Z[:n_centres].copy(), len(Z) / n_centres
     with stage("Finding centres", _ROUNDS) as advance:
-        for _ in range(_ROUNDS):
-            halves = np.vecdot(centres, centres) / 2
-            lists = np.concatenate(
-                in_pieces(lambda run: nearest_centres(Z[run], centres, halves), *Z.shape)  # noqa: B023
-            )
+        for rounds_left in reversed(range(_ROUNDS)):
+            lists = _assigned(Z, centres)
             counts = np.bincount(lists, minlength=n_centres)
             weights = (1 / counts[lists]).astype(np.float32)
             means = sparse.csr_array((weights, (lists, np.arange(len(Z)))), (n_centres, len(Z)))
             centres[counts > 0] = (means @ Z)[counts > 0]
+            if rounds_left >= _SETTLING_ROUNDS:
+                # In many dimensions, most centres keep only the row on which they began. Those
+                # go to split a crowded list.
+                idle, crowded = np.flatnonzero(counts < _IDLE * usual), counts[lists] >= usual
+                rows = rng.choice(np.flatnonzero(crowded), len(idle))
+                centres[idle] = centres[lists[rows]] + _NUDGE * (Z[rows] - centres[lists[rows]])
             advance(1)
     centres = centres[counts > 0]
-    return centres, (means @ squares)[counts > 0] - np.vecdot(centres, centres)
+    return centres, (means @ np.vecdot(Z, Z))[counts > 0] - np.vecdot(centres, centres)
+
+
+def _assigned(Z: Array, centres: Array) -> Array:
+    halves = np.vecdot(centres, centres) / 2
+    return np.concatenate(in_pieces(lambda run: nearest_centres(Z[run], centres, halves), *Z.shape))
 
 
 def _rounded_centres(centres: Array, spreads: Array) -> tuple[Array, Array]:
@@ -119,31 +130,42 @@ def _rounded_centres(centres: Array, spreads: Array) -> tuple[Array, Array]:
 
 def _principal_directions(model: Model, sample: Array, held_out: Array) -> tuple[Array, Array]:
     """Return as rows the directions of the remainders, strongest first, and their variances."""
-    span = None
-    if len(sample) + len(held_out) < model.n_columns:
+    weights = _importance(sample)
+    R, others, span = _unit_remainders(model, sample), _unit_remainders(model, held_out), None
+    if len(R) + len(others) < model.n_columns:
         # With few rows, the other directions would only make the model large.
-        rows = np.vstack([*_unit_remainders(model, sample), *_unit_remainders(model, held_out)])
-        span = linalg.qr(rows.T, mode="economic", check_finite=False)[0]
-    parts = (R if span is None else R @ span for R in _unit_remainders(model, sample))
-    first = next(parts)
-    moments = first.T @ first
-    for R in parts:
-        moments += R.T @ R
-    variances, vectors = linalg.eigh(moments, overwrite_a=True, driver="evd", check_finite=False)
+        span = linalg.qr(np.vstack([R, others]).T, mode="economic", check_finite=False)[0]
+        R = R @ span
+    R *= np.sqrt(weights / weights.sum(), dtype=np.float32)[:, None]
+    variances, vectors = np.linalg.eigh(R.T @ R)
     directions = np.ascontiguousarray((vectors if span is None else span @ vectors).T[::-1])
-    variances = variances[::-1].astype(np.float64) / len(sample)
-    if len(held_out):
-        squares = sum(np.square(R @ directions.T).sum(0) for R in _unit_remainders(model, held_out))
-        variances = (variances + squares / len(held_out)) / 2
+    variances = variances[::-1].astype(np.float64)
+    if len(others):
+        variances = (variances + np.square(others @ directions.T).mean(axis=0)) / 2
     return directions, variances
 
 
-def _unit_remainders(model: Model, X: Array) -> Iterator[Array]:
-    """Yield them in blocks. At unit length, long rows have no more say than short ones."""
-    for run in row_blocks(len(X), 4 * X.shape[1]):
+def _importance(sample: Array) -> Array:
+    """Weigh shuffled rows. A few may be the neighbours of most others, and unlike them."""
+    asking = np.arange(min(len(sample), _HUB_QUERIES))
+    if len(sample) <= N_NEIGHBORS:
+        return np.ones(len(sample))
+    with watching(None):
+        found = nearest_among(ArraySource(sample), sample[asking], N_NEIGHBORS, asking, exact=False)
+    counts = np.bincount(found[1].ravel(), minlength=len(sample))
+    return np.asarray(1 + _HUB_WEIGHT * counts / counts.mean())
+
+
+def _unit_remainders(model: Model, X: Array) -> Array:
+    """Return them at unit length, so that long rows have no more say than short ones."""
+    units = np.empty(X.shape, np.float32)
+
+    def fill(run: slice) -> None:
         R = model.remainders(X[run])[1]
-        R /= np.maximum(np.sqrt(np.vecdot(R, R)), np.float32(1e-18))[:, None]
-        yield R
+        units[run] = R / np.maximum(np.sqrt(np.vecdot(R, R)), np.float32(1e-18))[:, None]
+
+    in_pieces(fill, *X.shape)
+    return units
 
 
 def _random_rotation(size: int, rng: np.random.Generator) -> Array:
