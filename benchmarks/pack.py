@@ -91,7 +91,11 @@ def proof(names=tuple(SETS)):
             with tempfile.TemporaryDirectory() as folder:
                 start, path = time.perf_counter(), Path(folder, "rows.isoz")
                 iso.pack(X, eps=eps, rng=0).save(path)
-                took, size, packed = time.perf_counter() - start, path.stat().st_size, iso.load(path)
+                took, size, packed = (
+                    time.perf_counter() - start,
+                    path.stat().st_size,
+                    iso.load(path),
+                )
             found, certificate = true_distortion(X, packed.unpack()), packed.certificate
             assert found <= eps or not certificate.exhaustive
             harness.print_row(
@@ -223,12 +227,12 @@ def speed_of(name, X, forms):
 
 
 def speed_fashion():
-    forms = ["RR,IVF256,RaBitQfs2", "RR,IVF512,RaBitQfs2", "PCAR256,IVF256,RaBitQfs4"]
-    speed_of("Fashion-MNIST", labelled.fashion_pixels(), [*forms, "PCAR384,IVF256,PQ384x4fsr"])
+    forms = ["RR,IVF256,RaBitQfs2", "PCAR384,IVF256,RaBitQfs3", "PCAR384,IVF256,PQ384x4fsr"]
+    speed_of("Fashion-MNIST", labelled.fashion_pixels(), [*forms, "IVF256,PQ784x4fs"])
 
 
 def speed_tokens():
-    forms = ["RR,IVF256,RaBitQfs3", "RR,IVF1024,RaBitQfs3"]
+    forms = ["RR,IVF256,RaBitQfs3", "RR,IVF1024,RaBitQfs3", "RR,IVF256,RaBitQfs4"]
     speed_of("All token vectors", vectors.tokens(), forms)
 
 
@@ -248,7 +252,11 @@ def scale():
     harness.print_header("Patches", "Flags", "Bytes a row", "Recall", "Time", "Peak memory")
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "patches.npy"), Path(folder, "patches.isoz")
-        for X, goal in [(patches[tenth], "--bytes 64"), (patches, "--bytes 64"), (patches, "--eps 0.2")]:
+        for X, goal in [
+            (patches[tenth], "--bytes 64"),
+            (patches, "--bytes 64"),
+            (patches, "--eps 0.2"),
+        ]:
             np.save(source, X)
             words = ["pack", str(source), *goal.split(), "--memory", "600MB", "-o", str(output)]
             code = f"from isometry.cli import main; assert main({words!r}) == 0"

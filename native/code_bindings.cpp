@@ -62,13 +62,14 @@ void arrange(const PyTier& given, RowsOf<u8> codes, TableOf<i64> order, OutputOf
 class Lists {
 public:
     Lists(std::vector<PyShelf> shelves, RowsOf<float> centres, RowsOf<float> centre_coordinates,
-          TableOf<float> list_biases, bool is_inner, TableOf<float> gains, TableOf<float> lengths,
-          std::optional<TableOf<float>> excesses, double unit, std::optional<TableOf<float>> slacks,
-          double doubt)
-        : given_(std::move(shelves)), arrays_{list_biases, gains, lengths} {
+          TableOf<float> centre_squares, TableOf<float> handicaps, bool is_inner,
+          TableOf<float> gains, TableOf<float> lengths, std::optional<TableOf<float>> excesses,
+          double unit, std::optional<TableOf<float>> slacks, double doubt)
+        : given_(std::move(shelves)), arrays_{centre_squares, handicaps, gains, lengths} {
         job_.n_lists = centres.shape(0), job_.n_columns = centres.shape(1);
         job_.n_coordinates = centre_coordinates.shape(1);
-        require(job_.n_lists && job_.n_lists <= 1 << 16 && size_of(list_biases) == job_.n_lists &&
+        require(job_.n_lists && job_.n_lists <= 1 << 16 &&
+                    size_of(centre_squares) == job_.n_lists && size_of(handicaps) == job_.n_lists &&
                     centre_coordinates.shape(0) == centres.shape(0) &&
                     job_.n_coordinates % span_size == 0,
                 "bad centres");
@@ -89,7 +90,8 @@ public:
                     (!slacks || size_of(*slacks) == n_places),
                 "one value for each place");
         job_.centres = kept(centres), job_.centre_coordinates = kept(centre_coordinates);
-        job_.list_biases = list_biases.data(), job_.is_inner = is_inner, job_.doubt = doubt;
+        job_.centre_squares = centre_squares.data(), job_.handicaps = handicaps.data();
+        job_.is_inner = is_inner, job_.doubt = doubt;
         job_.gains = gains.data(), job_.lengths = lengths.data();
         job_.excesses = excesses ? kept(*excesses) : nullptr, job_.unit = unit;
         job_.slacks = slacks ? kept(*slacks) : nullptr;
@@ -130,11 +132,12 @@ void define_code_kernels(nb::module_& module) {
     define(module, "arrange", arrange);
     const auto as_is = nb::arg().noconvert();
     nb::class_<Lists>(module, "Lists")
-        .def(nb::init<std::vector<PyShelf>, RowsOf<float>, RowsOf<float>, TableOf<float>, bool,
-                      TableOf<float>, TableOf<float>, std::optional<TableOf<float>>, double,
-                      std::optional<TableOf<float>>, double>(),
-             as_is, as_is, as_is, as_is, as_is, as_is, as_is, nb::arg().noconvert().none(), as_is,
-             nb::arg().noconvert().none(), as_is)
+        .def(nb::init<std::vector<PyShelf>, RowsOf<float>, RowsOf<float>, TableOf<float>,
+                      TableOf<float>, bool, TableOf<float>, TableOf<float>,
+                      std::optional<TableOf<float>>, double, std::optional<TableOf<float>>,
+                      double>(),
+             as_is, as_is, as_is, as_is, as_is, as_is, as_is, as_is, nb::arg().noconvert().none(),
+             as_is, nb::arg().noconvert().none(), as_is)
         .def("scan", &Lists::scan, as_is, as_is, as_is, as_is, as_is, as_is);
 }
 

@@ -58,7 +58,9 @@ struct ScanJob {
     const float *queries, *centres;  // each has n_columns
     const float* products;           // of each query: its coordinates, then with each centre
     const float* centre_coordinates;
-    const float* list_biases;  // less twice the product, these rank the lists
+    // Lists are ranked by their square, less twice the product, plus their handicap. The one that
+    // is first without handicaps is always visited.
+    const float *centre_squares, *handicaps;
     bool is_inner;
     // For each place. A row is its centre plus its gain times its coordinates.
     const float *gains, *lengths;

@@ -234,8 +234,8 @@ struct Check {
         const auto floats = [&](i64 size) { return normals<float>(size, Type::float32); };
         const auto queries = floats(n_queries * width), centres = floats(n_lists * width),
                    products = floats(n_queries * (padded + n_lists)),
-                   coordinates = floats(n_lists * padded), biases = floats(n_lists),
-                   excesses = floats(n_places);
+                   coordinates = floats(n_lists * padded), squares = floats(n_lists),
+                   handicaps = floats(n_lists), excesses = floats(n_places);
         std::vector<float> lengths(n_places), slacks(n_places);
         for (i64 i = 0; i < n_places; ++i)
             lengths[i] = 0.01f * (20 + i), gains[i] = lengths[i] / norms[i], slacks[i] = 0.001f * i;
@@ -255,7 +255,8 @@ struct Check {
                         centres.data(),
                         products.data(),
                         coordinates.data(),
-                        biases.data(),
+                        squares.data(),
+                        handicaps.data(),
                         kind == 1,
                         gains.data(),
                         lengths.data(),

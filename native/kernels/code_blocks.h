@@ -93,6 +93,8 @@ inline void decode_block(const Tier& given, const u32* block, u32* __restrict qu
             const auto take = [&](int quad, Vec<u32> levels) {
                 store(quads + (span * span_quads + quad) * block_rows + lane, levels);
             };
+            for (int i = 0; i < n_planes; ++i)
+                __builtin_prefetch(words + (2 * tier.n_planes + i) * block_rows);
             if (n_planes < 2) decode_span<2>(tier, span, words, earlier, take);
             else if (n_planes < 4) decode_span<4>(tier, span, words, earlier, take);
             else decode_span<8>(tier, span, words, earlier, take);

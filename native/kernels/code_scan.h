@@ -129,14 +129,15 @@ public:
           visits_(work, batch_size),
           weights_(work, batch_size * job.n_coordinates),
           scales_(work, batch_size * n_spans_),
+          squares_(work, batch_size),
           ranks_(work, job.n_probes),
           probes_(work, job.n_probes),
           heads_(work, 2 * job.n_lists),
           links_(work, batch_size * job.n_probes) {}
 
     bool is_ready() const {
-        return quads_.data && visits_.data && weights_.data && scales_.data && ranks_.data &&
-               probes_.data && heads_.data && links_.data;
+        return quads_.data && visits_.data && weights_.data && scales_.data && squares_.data &&
+               ranks_.data && probes_.data && heads_.data && links_.data;
     }
 
     void search(i64 first, i64 last, i64 share) {
@@ -144,12 +145,18 @@ public:
         places_ = job_.places + share * job_.n_queries * job_.count;
         for (i64 i = first * job_.count; i < last * job_.count; ++i)
             keys_[i] = __builtin_inf(), places_[i] = -1;
+        list_ = 0;
+        for (i64 query = first; query < last; ++query)
+            squares_.data[query - first] =
+                sum_over_columns(query, [](auto q, auto) { return q * q; });
         chain_visitors(first, last, share);
         for (i64 turn = 0; turn < 2 * job_.n_lists; ++turn) {
             if (heads_.data[turn] < 0) continue;
             list_ = turn % job_.n_lists, n_visits_ = 0;
-            for (i64 link = heads_.data[turn]; link >= 0; link = links_.data[link])
-                visits_.data[n_visits_++] = visit_of(first + link / job_.n_probes);
+            for (i64 link = heads_.data[turn]; link >= 0; link = links_.data[link]) {
+                const i64 i = link / job_.n_probes;
+                visits_.data[n_visits_++] = visit_of(first + i, squares_.data[i]);
+            }
             for (i64 i = 0; i < job_.n_shelves; ++i) scan_shelf(job_.shelves[i]);
         }
         for (i64 query = first; query < last; ++query)
@@ -162,7 +169,7 @@ private:
     const Scratch<u32> quads_;
     const Scratch<Visit> visits_;
     const Scratch<u8> weights_;
-    const Scratch<float> scales_;
+    const Scratch<float> scales_, squares_;
     const Scratch<double> ranks_;
     const Scratch<i64> probes_;
     const Scratch<i32> heads_, links_;
@@ -173,44 +180,62 @@ private:
         return job_.products + query * (job_.n_coordinates + job_.n_lists);
     }
 
+    // Leaves the query's lists in `probes_`, in no order, and returns the one that is nearest.
+    i64 choose_lists(i64 query) {
+        const float* const products = products_of(query) + job_.n_coordinates;
+        const auto gap = [&](i64 list) { return job_.centre_squares[list] - 2 * products[list]; };
+        i64 nearest = 0;
+        float least_gap = gap(0);
+        for (i64 list = 1; list < job_.n_lists; ++list)
+            if (gap(list) < least_gap) nearest = list, least_gap = gap(list);
+        for (i64 i = 0; i < job_.n_probes; ++i)
+            ranks_.data[i] = __builtin_inf(), probes_.data[i] = -1;
+        for (i64 list = 0; list < job_.n_lists; ++list) {
+            const float rank =
+                list == nearest ? -__builtin_inff() : gap(list) + job_.handicaps[list];
+            if (rank < ranks_.data[0])
+                replace_largest(ranks_.data, probes_.data, job_.n_probes, rank, list);
+        }
+        return nearest;
+    }
+
     // Each list has two turns. The first is for the queries to which it is nearest, since what
     // they find there rules out most other rows.
     void chain_visitors(i64 first, i64 last, i64 share) {
-        const i64 n_probes = job_.n_probes;
         for (i64 turn = 0; turn < 2 * job_.n_lists; ++turn) heads_.data[turn] = -1;
         for (i64 query = first; query < last; ++query) {
-            const float* const products = products_of(query) + job_.n_coordinates;
-            for (i64 i = 0; i < n_probes; ++i)
-                ranks_.data[i] = __builtin_inf(), probes_.data[i] = -1;
-            for (i64 list = 0; list < job_.n_lists; ++list) {
-                const float rank = job_.list_biases[list] - 2 * products[list];
-                if (rank < ranks_.data[0])
-                    replace_largest(ranks_.data, probes_.data, n_probes, rank, list);
-            }
-            sort_heap(ranks_.data, probes_.data, n_probes);
-            for (i64 i = share; i < n_probes && probes_.data[i] >= 0; i += job_.n_shares) {
-                i32& head = heads_.data[probes_.data[i] + (i == share ? 0 : job_.n_lists)];
-                const i32 link = (query - first) * n_probes + i;
+            const i64 nearest = choose_lists(query);
+            for (i64 i = share; i < job_.n_probes; i += job_.n_shares) {
+                const i64 list = probes_.data[i];
+                if (list < 0) continue;
+                i32& head = heads_.data[list + (list == nearest ? 0 : job_.n_lists)];
+                const i32 link = (query - first) * job_.n_probes + i;
                 links_.data[link] = head, head = link;
             }
         }
     }
 
-    Visit visit_of(i64 query) const {
+    // The sum of term(value of the query, value of the list's centre) over the columns.
+    template <class Term>
+    INLINE float sum_over_columns(i64 query, Term term) const {
         const float *const q = job_.queries + query * job_.n_columns, *const c =
                                                                           job_.centres +
                                                                           list_ * job_.n_columns;
         const i64 n_spans = job_.n_columns / span_size;
-        const auto sum = [&](auto term) {
-            float total =
-                sum_over_spans(n_spans, [&](i64 j) { return term(load(q + j), load(c + j)); });
-            for (i64 j = n_spans * span_size; j < job_.n_columns; ++j) total += term(q[j], c[j]);
-            return total;
-        };
-        if (job_.is_inner) return {query, -2 * products_of(query)[job_.n_coordinates + list_]};
-        const float square = job_.doubt ? sum([](auto a, auto) { return a * a; }) : 0;
-        return {query, sum([](auto a, auto b) { return (a - b) * (a - b); }),
-                job_.doubt * __builtin_sqrtf(square)};
+        float sum = sum_over_spans(n_spans, [&](i64 j) { return term(load(q + j), load(c + j)); });
+        for (i64 j = n_spans * span_size; j < job_.n_columns; ++j) sum += term(q[j], c[j]);
+        return sum;
+    }
+
+    Visit visit_of(i64 query, float square) const {
+        const float twice = 2 * products_of(query)[job_.n_coordinates + list_];
+        if (job_.is_inner) return {query, -twice};
+        const float both = square + job_.centre_squares[list_];
+        float base = both - twice;
+        // Subtract the rows themselves where that difference has lost digits.
+        if (job_.doubt || !(base > both / 8))
+            base = sum_over_columns(query, [](auto q, auto c) { return (q - c) * (q - c); });
+        return {query, base, job_.doubt * __builtin_sqrtf(square)};
     }
 
     // Returns a function of j that gives the weights of the levels from coordinate j on.
@@ -230,8 +255,11 @@ private:
         const auto weights_at = weights_for(tier, visit);
         u8* const bytes = weights_.data + number * job_.n_coordinates;
         float* const scales = scales_.data + number * n_spans_;
+        const float* const next = products_of(visits_.data[least(number + 1, n_visits_ - 1)].query);
         Vec<float> total = {}, squares = {};
         for (i64 span = 0; span < tier.n_spans; ++span) {
+            __builtin_prefetch(next + span * span_size);
+            __builtin_prefetch(next + span * span_size + span_size / 2);
             Vec<float> weights[n], peak = splat(1e-30f);
             UNROLL for (int i = 0; i < n; ++i) {
                 weights[i] = weights_at(span * span_size + i * lanes<float>);
@@ -271,7 +299,8 @@ private:
     }
 
     template <int N>
-    void scan_block(const Tier& tier, i64 place, u64 wanted, i64 first_visit) {
+    __attribute__((noinline)) void scan_block(const Tier& tier, i64 place, u64 wanted,
+                                              i64 first_visit) {
         // Two vectors of rows at a time, where a block has that many, halve the loads of weights.
         constexpr int n = least(2, block_rows / lanes<u32>);
         const i64 pitch = job_.n_coordinates, n_spans = tier.n_spans;

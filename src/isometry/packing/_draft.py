@@ -18,7 +18,8 @@ from isometry.packing._training import banded
 # Each rung of a ladder loses this share of the variance that the last one lost.
 RUNG = 0.8
 _ROUGH_ERROR = 0.08
-# A row becomes a twin if its parent is this much nearer than its centre.
+# A row becomes a twin if its parent is this much nearer than its centre. More twins would save a
+# few bytes, but a search must unpack those that it meets.
 _TWIN_SHARE = 0.2
 # Codes tell a row's neighbour only if it lies farther than this many times their error.
 _RESOLVED, _SURVEYS = 2.0, 3

@@ -20,6 +20,7 @@ _BLOCK_ROWS = 16
 _SUM_DOUBT, _VALUE_DOUBT = 1e-4, 1e-6
 # A scanned value costs this share of a mapped one.
 _SCAN_COST = 1 / 16
+_HANDICAP = 0.4
 _BATCH_QUERIES, _BATCH_RESULTS, _FEW_QUERIES = 1024, 2**21, 4
 
 
@@ -54,7 +55,7 @@ class Index:
             rows = rows[np.argsort(lists[rows].astype(np.uint16), kind="stable")]
             spare = -len(rows) % _BLOCK_ROWS
             n_planes = int(tier.for_kernels[0][::SPAN].sum())
-            blocks = np.empty((len(rows) + spare) * n_planes, np.uint32)
+            blocks = _aligned_words((len(rows) + spare) * n_planes)
             norms, slots = np.empty(len(rows), np.float32), codes.slots[self.stand_ins[rows]]
             threads = threads_for(len(rows) * tier.width)
             native.arrange(tier.for_kernels, codes.by_tier[number], slots, blocks, norms, threads)
@@ -71,8 +72,10 @@ class Index:
         self._width = padded(len(basis))
         self._probes = np.zeros((self._width + model.n_lists, model.n_columns), np.float32)
         self._probes[: len(basis)], self._probes[self._width :] = basis, model.single_centres
-        squares = np.vecdot(model.centres, model.centres) * (records.metric != "inner_product")
-        self._biases = np.where(self.sizes > 0, squares, np.inf).astype(np.float32)
+        by_distance = records.metric != "inner_product"
+        squares = np.vecdot(model.centres, model.centres) * by_distance
+        self._squares = np.where(self.sizes > 0, squares, np.inf).astype(np.float32)
+        self._handicaps = (self._handicaps_of(numbers) * by_distance).astype(np.float32)
         self._work = _SCAN_COST * self._width * float(self.sizes @ self.sizes) / len(numbers)
 
     @cached_property
@@ -101,7 +104,9 @@ class Index:
 
     def list_ranks(self, queries: Array, rows: Array) -> Array:
         """Return how many lists each query visits before those of its `rows`."""
-        scores = self._biases - 2 * queries @ self._probes[self._width :].T
+        scores = self._squares - 2 * queries @ self._probes[self._width :].T
+        scores[np.arange(len(scores)), scores.argmin(axis=1)] = -np.inf
+        scores += self._handicaps
         ranks = np.argsort(np.argsort(scores, axis=1), axis=1)
         return np.take_along_axis(ranks, self.lists[rows], axis=1)
 
@@ -129,7 +134,8 @@ class Index:
             self._shelves,
             centres,
             centres @ self._probes[: self._width].T,
-            self._biases,
+            self._squares,
+            self._handicaps,
             self.records.metric == "inner_product",
             self._gains,
             self._lengths,
@@ -139,6 +145,17 @@ class Index:
             doubt,
         )
         return Scan(lists, slacks)
+
+    def _handicaps_of(self, numbers: Array) -> Array:
+        """Return what the spread of each list adds to its rank.
+
+        In many dimensions, the rows of a wide list lie farther from a query than its centre does.
+        """
+        lists, sizes = self.lists[numbers], np.maximum(self.sizes, 1)
+        lengths = self.records.codes.lengths(self.stand_ins[numbers])
+        # A geometric mean, so that a few outliers cannot hide a list.
+        logs = np.bincount(lists, np.log(np.maximum(lengths, 1e-12)), len(sizes))
+        return np.asarray(_HANDICAP * np.exp(2 * logs / sizes))
 
     def _by_place(self, values: Array) -> Array:
         return np.asarray(values[self._rows[:-1]], np.float32)
@@ -157,3 +174,9 @@ class Index:
 
         squared = np.concatenate(in_pieces(squared_norms, len(records), model.n_columns))
         return np.asarray((np.sqrt(np.maximum(squared, 0)) - 1) / model.unit)
+
+
+def _aligned_words(count: int) -> Array:
+    """Return words that begin on a cache line, so that no vector of them straddles two."""
+    words = np.empty(count + _BLOCK_ROWS, np.uint32)
+    return words[-words.ctypes.data // 4 % _BLOCK_ROWS :][:count]

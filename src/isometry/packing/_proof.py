@@ -16,9 +16,9 @@ from isometry.packing._draft import RUNG, Draft
 from isometry.packing._records import MOST_DEPTH, Records, Unpacked
 from isometry.packing._sizes import Task
 
-# How many standard deviations of chance the first guess allows for. A check of all pairs finds the
-# unlucky rows, so it starts low. A sample does not.
-_CHANCE, _CHANCE_IF_SAMPLED = 0.0, 4.0
+# A check of all pairs finds the rows that need more, so the first guess may allow errors this many
+# times too large. A sample does not, so its guess allows for this many standard deviations.
+_BOLDNESS, _CAUTION = 1.8, 3.0
 # Pairs beyond this share of eps are measured again after each change, before any longer check.
 _WATCHED = 0.85
 _MOST_RUNGS = 10
@@ -32,15 +32,17 @@ def within_eps(
     task: Task, eps: float, scope: Scope, rng: np.random.Generator
 ) -> tuple[Records, int, Certificate]:
     """Return the records, the tier of a typical row, and the certificate of the unpacked rows."""
-    chance = _CHANCE if scope.is_exhaustive else _CHANCE_IF_SAMPLED
-    proof = _Proof(task, Draft(task, _error_share(eps, chance, task.variances)), eps)
+    share = _error_share(eps, len(task.variances), scope.is_exhaustive)
+    proof = _Proof(task, Draft(task, share), eps)
     certificate = proof.of_all_pairs() if scope.is_exhaustive else proof.of_a_sample(scope, rng)
     return *proof.draft.finished(), certificate
 
 
-def _error_share(eps: float, chance: float, variances: Array) -> float:
+def _error_share(eps: float, n_directions: int, is_exhaustive: bool) -> float:
     # Errors of x times a pair's distance move its ratio by 2x², give or take x √(8 / d).
-    spread = chance * math.sqrt(8 / len(variances))
+    if is_exhaustive:
+        return _BOLDNESS * math.sqrt(eps / 2)
+    spread = _CAUTION * math.sqrt(8 / n_directions)
     return (math.sqrt(spread**2 + 8 * eps) - spread) / 4
 
 
