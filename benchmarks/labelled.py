@@ -1,6 +1,7 @@
 """Published data sets with known classes, as rows and labels. See docs/reference/data.md."""
 
 import gzip
+import zlib
 from functools import cache
 from pathlib import Path
 
@@ -75,17 +76,20 @@ def fashion():
     return pixels.reshape(-1, 784)[:3000].astype(np.float32), labels[:3000]
 
 
+def tf_idf(counts, labels):
+    return sparse.csr_array(TfidfTransformer(sublinear_tf=True).fit_transform(counts)), labels
+
+
 def newsgroups():
     labels = np.repeat(np.arange(len(NEWSGROUP_SIZES)), NEWSGROUP_SIZES)
     counts = sparse.csr_array(sparse.load_npz(harness.data_folder() / "text" / "newsgroups.npz"))
-    weighted = TfidfTransformer(sublinear_tf=True).fit_transform(counts[: len(labels)])
-    return subsample(sparse.csr_array(weighted), labels, 400, n_classes=5)
+    return tf_idf(counts[: len(labels)], labels)
 
 
 def intents():
     vectors = np.load(harness.data_folder() / "embeddings" / "clinc150_minilm.npy")
     labels = np.repeat(np.arange(INTENTS), QUERIES_PER_INTENT)
-    return subsample(vectors[FIRST_TRAINING_QUERY:], labels, QUERIES_PER_INTENT, n_classes=30)
+    return vectors[FIRST_TRAINING_QUERY:][: len(labels)], labels
 
 
 def nci60():
@@ -115,8 +119,12 @@ LOADERS = {
     "Isolet": lambda: feature_set("Isolet.mat"),
     "Blood cells": blood,
     "Fashion-MNIST, 3,000": fashion,
-    "5 newsgroups, TF-IDF": newsgroups,
-    "30 intents, embedded": intents,
+    "Scaled blood cells": lambda: read("formats/10x_pbmc68k_reduced.h5ad", labels="bulk_labels"),
+    "classic3, TF-IDF": lambda: tf_idf(*load("classic3")),
+    "Newsgroups, TF-IDF": newsgroups,
+    "5 newsgroups, TF-IDF": lambda: subsample(*load("Newsgroups, TF-IDF"), 400, n_classes=5),
+    "Intents, embedded": intents,
+    "30 intents, embedded": lambda: subsample(*load("Intents, embedded"), 100, n_classes=30),
     "2 kinds of document": lambda: read("text/documents.svmlight"),
     "NCI60, 8 cancers": nci60,
     "Golub, log-scaled": golub,
@@ -126,3 +134,37 @@ LOADERS = {
 @cache
 def load(name):
     return LOADERS[name]()
+
+
+# How many problems each source gives. Rules are developed on the first table only.
+FOR_DEVELOPING = {
+    "Fashion-MNIST, 3,000": 16,
+    "8×8 digits": 12,
+    "yaleb10": 8,
+    "PIE faces": 4,
+    "Isolet": 14,
+    "classic3": 5,
+    "classic3, TF-IDF": 7,
+    "2 kinds of document": 4,
+    "Scaled blood cells": 12,
+    "Novartis": 4,
+    "NCI60, 8 cancers": 4,
+}
+SET_ASIDE = {
+    "MNIST, 2,500": 8,
+    "USPS, 3,000": 8,
+    "Newsgroups, TF-IDF": 12,
+    "Blood cells": 10,
+    "Intents, embedded": 12,
+}
+
+
+def drawn_problems(name, count):
+    """Yield problems of 2 to 10 random classes; in every second one their sizes differ."""
+    X, labels = load(name)
+    for number in range(count):
+        rng = np.random.default_rng([zlib.crc32(name.encode()), number])
+        n_classes = rng.integers(2, min(10, len(np.unique(labels))) + 1)
+        shares = rng.uniform(0.25, 1, n_classes) if number % 2 else np.ones(n_classes)
+        n_rows = 200 * 7 ** rng.random()
+        yield subsample(X, labels, (n_rows * shares / shares.sum()).astype(int), rng)
