@@ -160,11 +160,20 @@ SET_ASIDE = {
 
 
 def drawn_problems(name, count):
-    """Yield problems of 2 to 10 random classes; in every second one their sizes differ."""
+    """Yield `count` problems of 2 to 10 random classes, and a third as many lopsided ones.
+
+    In every second problem, sizes differ by up to 4 times. In a lopsided one, a class is 10 times
+    as large as the smallest.
+    """
     X, labels = load(name)
-    for number in range(count):
+    for number in range(count + count // 3):
         rng = np.random.default_rng([zlib.crc32(name.encode()), number])
         n_classes = rng.integers(2, min(10, len(np.unique(labels))) + 1)
         shares = rng.uniform(0.25, 1, n_classes) if number % 2 else np.ones(n_classes)
+        if number >= count:
+            shares = np.geomspace(1, 0.1, min(n_classes, 2 + number % 3))
         n_rows = 200 * 7 ** rng.random()
-        yield subsample(X, labels, (n_rows * shares / shares.sum()).astype(int), rng)
+        sizes = n_rows * shares / shares.sum()
+        if number >= count:
+            sizes = shares * min(sizes[0], np.median(np.unique(labels, return_counts=True)[1]))
+        yield subsample(X, labels, np.maximum(sizes.astype(int), 5), rng)
