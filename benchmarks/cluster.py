@@ -1,11 +1,12 @@
 """Subspace clustering and recognition: errors on published data, speed against peers, and scale."""
 
+import re
 import time
 import warnings
 
 import harness
 import numpy as np
-from labelled import FASHION, load, subsample
+from labelled import FASHION, FOR_DEVELOPING, SET_ASIDE, drawn_problems, load
 from scipy.io import loadmat
 from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import KMeans, SpectralClustering
@@ -18,19 +19,21 @@ from isometry.cluster._methods._active_set import Lasso
 
 SEEDS = range(5)
 SHOWCASES = ["Yale B", "yaleb10", "Novartis", "classic3"]
-MIXED = [
+WHOLE_SETS = [
     "yaleb10, 35 a person",
+    "PIE faces",
     "8×8 digits",
     "MNIST, 2,500",
     "USPS, 3,000",
-    "PIE faces",
     "Isolet",
     "Blood cells",
+    "5 newsgroups, TF-IDF",
+    "30 intents, embedded",
+    "NCI60, 8 cancers",
+    "Golub, log-scaled",
+    "2 kinds of document",
+    *["Fashion-MNIST, 3,000"] * FASHION.is_dir(),
 ]
-TEXT = ["5 newsgroups, TF-IDF", "30 intents, embedded"]
-# No rule was developed on these.
-UNSEEN = ["NCI60, 8 cancers", "Golub, log-scaled", "2 kinds of document"]
-UNSEEN += ["Fashion-MNIST, 3,000"] * FASHION.is_dir()
 
 
 def error_of(X, labels, **options):
@@ -45,73 +48,97 @@ def spread(errors):
 def errors():
     if not harness.data_folder():
         return
-    harness.print_header("Data", "Setting", "Error, % (mean ± sd of 5 seeds)", "Target")
-    for name, setting, options, target in [
-        ("Yale B", "defaults", {}, 8),
-        ("yaleb10", "defaults", {}, 5),
-        ("Novartis", "100 dimensions", {"sketch_size": 100}, 10),
-        ("classic3", "defaults", {}, 4),
+    harness.print_header("Data", "Setting", "Error, % (mean ± sd of 5 seeds)")
+    for name, setting, options in [
+        ("Yale B", "defaults", {}),
+        ("yaleb10", "defaults", {}),
+        ("Novartis", "100 dimensions", {"sketch_size": 100}),
+        ("classic3", "defaults", {}),
     ]:
         found = [error_of(*load(name), random_state=seed, **options) for seed in SEEDS]
-        harness.print_row(name, setting, spread(found), target)
+        harness.print_row(name, setting, spread(found))
     # Without a map nothing is random, so one run stands for every seed.
     found = error_of(*load("yaleb10"), method=SSC(sparse_errors=True), sketch_size=None)
-    harness.print_row("yaleb10", "ssc, sparse errors, uncompressed", f"{found:.1f}", 12)
+    harness.print_row("yaleb10", "ssc, sparse errors, uncompressed", f"{found:.1f}")
     X, labels = load("Yale B")
     found = []
     for seed in SEEDS:
         train, test = np.array_split(np.random.default_rng(seed).permutation(len(X)), 2)
         model = iso.SubspaceClassifier(sketch_size=256, random_state=seed)
         found.append(100 * (1 - model.fit(X[train], labels[train]).score(X[test], labels[test])))
-    harness.print_row("Yale B", "classifier, half for training, 256 dimensions", spread(found), 6.5)
+    harness.print_row("Yale B", "classifier, half for training, 256 dimensions", spread(found))
 
 
-def peer_errors(X, labels, seed=0):
+def peer_errors(X, labels):
     count = len(np.unique(labels))
     peers = KMeans(count, n_init=3), SpectralClustering(count, affinity="nearest_neighbors")
-    found = (peer.set_params(random_state=seed).fit_predict(X) for peer in peers)
+    found = (peer.set_params(random_state=0).fit_predict(X) for peer in peers)
     return [100 * clustering_error(labels, clusters) for clusters in found]
 
 
-def beside_peers(names):
-    if not harness.data_folder():
-        return
-    columns = "Ours, mean of 3 seeds", "k-means", "Spectral", "Stability, %"
-    harness.print_header("Error, %", *columns)
-    table = []
-    for name in names:
-        X, labels = load(name)
-        count = len(np.unique(labels))
-        fits = [iso.SubspaceClustering(count, random_state=seed).fit(X) for seed in range(3)]
-        ours = np.mean([100 * clustering_error(labels, fit.labels_) for fit in fits])
-        table.append([ours, *peer_errors(X, labels), 100 * fits[0].stability_])
-        harness.print_row(name, *(f"{value:.1f}" for value in table[-1]))
-    harness.print_row("Mean", *(f"{value:.1f}" for value in np.mean(table, axis=0)))
-
-
 def peers():
-    beside_peers(MIXED)
-    beside_peers(TEXT)
-
-
-def unseen():
-    beside_peers(UNSEEN)
-
-
-def few_rows():
     if not harness.data_folder():
         return
-    shapes = {"10 a class": 10, "25 a class": 25, "60, 20 and 10 rows": [60, 20, 10]}
-    harness.print_header("Error, %: ours / k-means / spectral (mean of 3 draws)", *shapes)
-    for name in ["yaleb10", *MIXED[1:], *TEXT, *UNSEEN]:
-        if len(load(name)[1]) < 100:
-            continue
-        cells = []
-        for n_rows in shapes.values():
-            draws = [subsample(*load(name), n_rows, seed) for seed in range(10, 13)]
-            found = [[error_of(*draw, random_state=0), *peer_errors(*draw)] for draw in draws]
-            cells.append(" / ".join(f"{error:.0f}" for error in np.mean(found, axis=0)))
-        harness.print_row(name, *cells)
+    harness.print_header("Error, %", "Ours, mean of 3 seeds", "k-means", "Spectral")
+    for name in WHOLE_SETS:
+        X, labels = load(name)
+        ours = np.mean([error_of(X, labels, random_state=seed) for seed in range(3)])
+        harness.print_row(name, *(f"{error:.1f}" for error in [ours, *peer_errors(X, labels)]))
+
+
+def outcome(X, labels):
+    """Return the three errors, whether ours warns of its labels, and how its count fares."""
+    n_classes = len(np.unique(labels))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        error = error_of(X, labels, random_state=0)
+    warns = any(re.search("unstable|Another clustering", str(each.message)) for each in caught)
+    free = iso.SubspaceClustering(random_state=0).fit(X)
+    return (
+        error,
+        *peer_errors(X, labels),
+        warns,
+        free.n_clusters_ == n_classes,
+        free.count_is_unsure_,
+    )
+
+
+def on_drawn_problems(sources):
+    if not harness.data_folder():
+        return
+    columns = "Over 10 points behind", "Under 10% error", "Over 25%", "Right counts", "Wrong counts"
+    harness.print_header(
+        "Error, %; then problems (that warn)", "Problems", "Ours", "k-means", "Spectral", *columns
+    )
+
+    def print_summary(name, outcomes):
+        ours, k_means, spectral, warns, right, unsure = np.array(outcomes).T
+        behind = ours > np.minimum(k_means, spectral) + 10
+        groups = (
+            warns[behind],
+            warns[ours < 10],
+            warns[ours > 25],
+            unsure[right == 1],
+            unsure[right == 0],
+        )
+        means = (f"{errors.mean():.1f}" for errors in (ours, k_means, spectral))
+        harness.print_row(name, len(ours), *means, *(f"{len(g)} ({g.sum():.0f})" for g in groups))
+
+    everything = []
+    for name, count in sources.items():
+        if "Fashion" not in name or FASHION.is_dir():
+            outcomes = [outcome(*problem) for problem in drawn_problems(name, count)]
+            print_summary(name, outcomes)
+            everything += outcomes
+    print_summary("All", everything)
+
+
+def developed():
+    on_drawn_problems(FOR_DEVELOPING)
+
+
+def set_aside():
+    """Run this to judge a finished change, and never to choose between changes."""
+    on_drawn_problems(SET_ASIDE)
 
 
 def predict():
@@ -119,7 +146,7 @@ def predict():
         return
     columns = "Agrees on fitted rows, %", "Error on them, %", "Error on a new quarter, %"
     harness.print_header("predict", *columns)
-    for name in ["yaleb10", *MIXED[1:], *TEXT, *UNSEEN]:
+    for name in WHOLE_SETS:
         X, labels = load(name)
         classes = np.unique(labels, return_inverse=True)[1]
         new, old = np.split(np.random.default_rng(0).permutation(len(labels)), [len(labels) // 4])
@@ -139,7 +166,7 @@ def counts():
     if not harness.data_folder():
         return
     harness.print_header("Data", "Classes", "Estimated, 3 seeds (? if it warns that it is unsure)")
-    for name in SHOWCASES + MIXED + TEXT + UNSEEN:
+    for name in SHOWCASES + WHOLE_SETS:
         X, labels = load(name)
         fits = [iso.SubspaceClustering(random_state=seed).fit(X) for seed in range(3)]
         found = [f"{fit.n_clusters_}{'?' * fit.count_is_unsure_}" for fit in fits]
@@ -154,13 +181,13 @@ def motions():
         stored = loadmat(path)
         tracks = stored["x"][:2].transpose(1, 2, 0)
         sequences.append((tracks.reshape(len(tracks), -1), stored["s"].ravel()))
-    harness.print_header("Hopkins155, affine", "2 motions, %", "3 motions, %", "Target")
-    for method, target in [("shape_interaction", "1.5 / 3.5"), ("ssc", "2.5 / 6"), ("ridge", "")]:
+    harness.print_header("Hopkins155, affine", "2 motions, %", "3 motions, %")
+    for method in "shape_interaction", "ssc", "ridge":
         found = {}
         for X, labels in sequences:
             error = error_of(X, labels, method=method, affine=True, random_state=0)
             found.setdefault(len(np.unique(labels)), []).append(error)
-        harness.print_row(method, *(f"{np.mean(found[count]):.2f}" for count in (2, 3)), target)
+        harness.print_row(method, *(f"{np.mean(found[count]):.2f}" for count in (2, 3)))
 
 
 def methods():
@@ -168,9 +195,8 @@ def methods():
         return
     harness.print_header("Method on Yale B, seed 0", "Error, %", "Time")
     X, labels = load("Yale B")
-    error_of(
-        X, labels, random_state=0
-    )  # Warms the caches, so that the first method is not charged.
+    # Warm the caches, so that the first method is not charged for that.
+    error_of(X, labels, random_state=0)
     for method in METHODS:
         start = time.perf_counter()
         error = error_of(X, labels, method=method, random_state=0)
@@ -186,9 +212,9 @@ def speed():
     peer = SpectralClustering(38, affinity="nearest_neighbors", random_state=0, n_jobs=-1)
     times = [harness.best_of(lambda m=model: m.fit(X), 2) for model in (ours, peer)]
     wrong = [f"{clustering_error(labels, model.labels_):.1%}" for model in (ours, peer)]
-    harness.print_header("Yale B", "Ours", "scikit-learn", "Speed-up", "Target", "Errors")
+    harness.print_header("Yale B", "Ours", "scikit-learn", "Speed-up", "Errors")
     speed_up = f"{times[1] / times[0]:.1f}×"
-    harness.print_row("defaults", *map(harness.seconds, times), speed_up, "3×", " / ".join(wrong))
+    harness.print_row("defaults", *map(harness.seconds, times), speed_up, " / ".join(wrong))
 
 
 def lasso(penalty=0.01):
@@ -221,14 +247,14 @@ def lasso(penalty=0.01):
         objectives.append(f"{np.sum((X - C @ X) ** 2) / 2 + penalty * np.abs(C).sum():.6f}")
     whole = iso.SubspaceClustering(38, method=SSC(penalty=penalty), sketch_size=None)
     fit_time = harness.best_of(lambda: whole.fit(X), 1)
-    harness.print_header("2414×500", "Ours", "SPAMS by row", "Speed-up", "Target", "Objectives")
+    harness.print_header("2414×500", "Ours", "SPAMS by row", "Speed-up", "Objectives")
     for name, mine in [("coefficients", times[0]), ("ours with the cut too", fit_time)]:
-        cells = [harness.seconds(mine), harness.seconds(times[1]), f"{times[1] / mine:.1f}×", "3×"]
+        cells = [harness.seconds(mine), harness.seconds(times[1]), f"{times[1] / mine:.1f}×"]
         harness.print_row(name, *cells, " / ".join(objectives))
 
 
 def scale():
-    harness.print_header("100,000×200, 10 subspaces", "Error, %", "Peak memory", "Target")
+    harness.print_header("100,000×200, 10 subspaces", "Error, %", "Peak memory")
     for method in ["ridge", "tsc", "omp"]:
         peak, error = harness.peak_memory(
             "from isometry.cluster import SubspaceClustering, clustering_error, make_subspaces\n"
@@ -236,7 +262,7 @@ def scale():
             f"model = SubspaceClustering(10, method={method!r}, random_state=0)\n"
             "print(f'{100 * clustering_error(y, model.fit_predict(X)):.2f}')"
         )
-        harness.print_row(method, error, f"{peak / 1e9:.2f} GB", "2 GB")
+        harness.print_row(method, error, f"{peak / 1e9:.2f} GB")
 
 
 def failure_rate(k, r, angles, eps, rng, n_draws):
@@ -254,7 +280,9 @@ def failure_rate(k, r, angles, eps, rng, n_draws):
 
 def plan(delta=0.01):
     rng = np.random.default_rng(0)
-    harness.print_header("Dimension", "eps", "min_distance", "Plan", "Worst failure rate", "Target")
+    harness.print_header(
+        "Dimension", "eps", "min_distance", "Plan", f"Worst failure rate at {delta:.0%}"
+    )
     for r, eps, least in [
         (1, 0.2, 0),
         (1, 0.5, 0.9),
@@ -274,7 +302,7 @@ def plan(delta=0.01):
             for sin2 in np.linspace(max(least**2 / j, 1e-6), 1, 3)
         ]
         worst = max(failure_rate(k, r, angles, eps, rng, 10_000) for angles in arrangements)
-        harness.print_row(r, eps, least, k, f"{worst:.2%}", f"{delta:.0%}")
+        harness.print_row(r, eps, least, k, f"{worst:.2%}")
 
 
 if __name__ == "__main__":
@@ -283,8 +311,8 @@ if __name__ == "__main__":
         [
             errors,
             peers,
-            unseen,
-            few_rows,
+            developed,
+            set_aside,
             predict,
             counts,
             motions,

@@ -172,8 +172,7 @@ def drawn_problems(name, count):
         shares = rng.uniform(0.25, 1, n_classes) if number % 2 else np.ones(n_classes)
         if number >= count:
             shares = np.geomspace(1, 0.1, min(n_classes, 2 + number % 3))
-        n_rows = 200 * 7 ** rng.random()
-        sizes = n_rows * shares / shares.sum()
+        sizes = 200 * 7 ** rng.random() * shares / shares.sum()
         if number >= count:
             sizes = shares * min(sizes[0], np.median(np.unique(labels, return_counts=True)[1]))
         yield subsample(X, labels, np.maximum(sizes.astype(int), 5), rng)

@@ -12,6 +12,10 @@ from sklearn.cluster import KMeans
 
 from isometry import SubspaceClustering
 from isometry.cluster import Ridge, clustering_error, make_subspaces
+from isometry.cluster._choice import Candidate, disagreement
+from isometry.cluster._count import Count
+from isometry.cluster._problem import Partition
+from isometry.cluster._warnings import warn_if_unreliable
 from isometry.geometry import pairwise_distances
 
 
@@ -100,6 +104,7 @@ def test_nearly_orthogonal_documents_keep_their_neighbours(form, rng):
 def test_clean_subspaces_are_stable_and_noise_is_not(method, rng):
     clean = fit_quietly(make_subspaces(200, 40, n_clusters=4, rng=0)[0], 4, method=method)
     assert (clean.stability_, clean.subspace_fit_, clean.count_is_unsure_) == (1, 1, False)
+    assert clean.disagreement_ == 0
     with pytest.warns(UserWarning, match="clusters are unstable"):
         model = SubspaceClustering(4, method=method, random_state=0).fit(rng.normal(size=(200, 40)))
     assert model.stability_ < 0.3
@@ -114,11 +119,56 @@ def test_clusters_that_are_no_subspaces_say_so():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_count_in_blobs_or_noise_says_that_it_is_unsure(rng):
-    blobs = datasets.make_blobs(600, centers=4, cluster_std=0.5, random_state=0)[0]
-    for X in (blobs, rng.normal(size=(300, 50))):
-        with pytest.warns(UserWarning, match=r"estimate of \d+ cluster\(s\) is unsure"):
-            assert SubspaceClustering(random_state=0).fit(X).count_is_unsure_
+def test_a_count_in_noise_says_that_it_is_unsure(rng):
+    with pytest.warns(UserWarning, match=r"estimate of \d+ cluster\(s\) is unsure"):
+        assert SubspaceClustering(random_state=0).fit(rng.normal(size=(300, 50))).count_is_unsure_
+
+
+@pytest.mark.filterwarnings("ignore:Subspaces do not describe")
+@pytest.mark.parametrize("width", [2, 10, 50, 300])
+@pytest.mark.parametrize("layout", ["opposite", "behind each other", "far from the origin"])
+def test_four_blobs_give_four_clusters(width, layout, rng):
+    corners = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    places = {
+        "opposite": corners,
+        "behind each other": np.outer([2, 4, 6, 8], [1, 0]),
+        "far from the origin": corners + 50,
+    }
+    truth = np.arange(400) % 4
+    X = rng.normal(size=(400, width)) / 8 / width**0.25
+    X[:, :2] += places[layout][truth]
+    model = SubspaceClustering(random_state=0).fit(X[:200])
+    assert (model.n_clusters_, model.count_is_unsure_) == (4, False)
+    assert clustering_error(truth, [*model.labels_, *model.predict(X[200:])]) == 0
+
+
+def test_lines_are_not_counted_as_pairs_of_blobs():
+    X = make_subspaces(300, 60, n_clusters=5, dimension=1, noise=0.3, rng=0)[0]
+    assert fit_quietly(X, None).n_clusters_ == 5
+
+
+def test_disagreement_counts_only_nearly_as_good_clusterings():
+    # A ring can be halved anywhere, but not into alternate nodes.
+    nodes = np.arange(40)
+    ring = sparse.csr_array((np.ones(40), (nodes, np.roll(nodes, 1))))
+    halves, turned, alternate = (
+        Candidate(Partition(labels), ring + ring.T)
+        for labels in (nodes // 20, np.roll(nodes // 20, 6), nodes % 2)
+    )
+    assert halves.leakage == pytest.approx(2 / 40 / 0.5)
+    assert disagreement(halves, [turned, alternate]) == pytest.approx(12 / 40)
+    with pytest.warns(UserWarning, match="places 30% of the rows differently"):
+        warn_if_unreliable(Count(2), 1.0, 12 / 40, 1.0, affine=False)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("cut", ["graph", "k_means", "spherical_k_means"])
+def test_each_kind_of_cut_can_be_asked_for_and_repeated(cut):
+    X, truth = datasets.make_blobs(200, 30, centers=3, cluster_std=3, random_state=0)
+    model = SubspaceClustering(3, method=Ridge(cut=cut)).fit(X)
+    assert (model.method_.cut, clustering_error(truth, model.labels_)) == (cut, 0)
+    assert_array_equal(model.predict(X), model.labels_)
+    assert_array_equal(SubspaceClustering(3, method=model.method_).fit_predict(X), model.labels_)
 
 
 def test_a_clear_count_gives_no_warning():

@@ -226,6 +226,7 @@ def test_methods_that_need_square_memory_refuse_beforehand(method):
         (np.eye(5), {"method": "kmeans"}, "method must be one of 'ridge'"),
         (np.eye(5), {"sketch_size": 0}, "sketch_size must be"),
         (np.eye(5), {"method": cluster.Ridge(penalty=-1)}, "penalty must be"),
+        (np.eye(5), {"method": cluster.Ridge(cut="means")}, "cut must be one of"),
         (np.tri(5), {"method": cluster.SSC(penalty=20)}, "leaves no row with a link"),
         (
             np.tri(5),

@@ -13,6 +13,7 @@ from isometry.cluster import clustering_error
         ("yaleb10.mat", {"key": "obj.X", "transpose": True, "labels": "obj.cids"}, "auto", 1, 0.05),
         ("novartis/novartis.csv", {"labels": "tissue"}, 100, 5, 0.1),
         ("text/classic3.mat", {"key": "A", "labels": "labels"}, "auto", 1, 0.04),
+        ("text/documents.svmlight", {}, "auto", 5, 0.35),
     ],
 )
 def test_the_defaults_serve_faces_tissues_and_text(

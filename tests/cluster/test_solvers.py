@@ -38,7 +38,7 @@ def coefficients(X, method, affine=False):
 @pytest.mark.parametrize("n", [8, 40])
 def test_ridge_equals_one_regression_for_each_row(X, n, affine):
     X = centred(X[:n]) if affine else X[:n]
-    W = Regression(Problem(X, 3, affine, None)).whitened(0.3)
+    W = Regression(Problem(X, np.ones(len(X)), 3, affine, None)).whitened(0.3)
     H = W @ W.T
     for i in range(n):
         others = np.delete(X, i, axis=0)

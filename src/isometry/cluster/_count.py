@@ -1,13 +1,12 @@
-"""Estimate the number of clusters from the eigenvalues of ridge graphs."""
+"""Estimate the number of clusters from the eigenvalues of neighbour graphs."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from isometry._common.arrays import Array
 from isometry._common.progress import stage
-from isometry.cluster._graph import neighbor_counts
+from isometry.cluster._graph import distance_links, neighbor_counts
 from isometry.cluster._problem import Problem
 from isometry.cluster._regression import Regression, Setting
 from isometry.cluster._spectral import Spectrum, labels_from, lowest_modes, symmetric_graph
@@ -16,22 +15,28 @@ from isometry.geometry._internal import fit_flat
 MAX_CLUSTERS = 100
 _FEWEST_ROWS = 4
 _FIRST_GUESS = 10
+# A cluster is tiny if it has few rows for its links, and there is room for this many like it.
+_TINY_CLUSTERS = 8
+# An eigenvalue this many times the one before it shows clusters that are all but disconnected.
 _LEAP = 10
-# A clear gap raises the eigenvalue by a good share, and is far wider than any at another count.
-_LEAST_RISE = 1.1
-_CLEAR_LEAD = 2
-_NEAR = 0.15
+# A smaller leap still beats a gap that does not stand out.
+_SMALL_LEAP = 3
+# A count is sure if the gap is this share of the eigenvalue after it, times the root of the count:
+# each further cluster is another chance to be off by one. The second share is always enough.
+_SURE_SHARE, _AMPLE_SHARE = 0.17, 0.6
+# Eigenvalues well below this also arise along a single curve, so gaps among them mean little.
+_SMALL_EIGENVALUE = 0.02
 
 
 class Count(NamedTuple):
-    """An estimated number of clusters, and the reason to doubt it if there is one."""
+    """An estimated number of clusters, and the reason if it is unsure."""
 
     n_clusters: int
-    doubt: str | None = None
+    why_unsure: str | None = None
 
 
 def estimate_count(problem: Problem) -> Count:
-    """Count the eigenvalues before the widest gap; `problem.n_clusters` is ignored."""
+    """Estimate the number of clusters; `problem.n_clusters` is ignored."""
     most = min(MAX_CLUSTERS, len(problem.rows) // _FEWEST_ROWS)
     if most < 2:
         return Count(1, f"{len(problem.rows)} distinct rows are too few to tell")
@@ -46,36 +51,53 @@ def estimate_count(problem: Problem) -> Count:
             for links in regression.links(setting, counts):
                 spectra.append(lowest_modes(symmetric_graph(links.weights), most + 1))
                 advance(1)
-    densest = spectra[-1]
-    if densest.n_pieces > most:
+    fewest_rows = min(2 * counts[-1], len(problem.rows) // _TINY_CLUSTERS)
+    count = _count_subspaces(spectra, fewest_rows)
+    is_sure, n_subspaces = count.why_unsure is None, count.n_clusters
+
+    # Ridge graphs see only directions, so they merge groups that lie behind or opposite each other.
+    # But three or more pairs of opposite groups are no coincidence: each pair is a line.
+    graph = symmetric_graph(distance_links(problem.points(), counts[-1]).weights)
+    by_distance = lowest_modes(graph, most + 1)
+    n_groups = _last_leap(by_distance, _LEAP, fewest_rows)
+    if n_groups and (
+        not is_sure or (n_groups > n_subspaces and not n_groups == 2 * n_subspaces > 4)
+    ):
+        return Count(n_groups)
+    if _is_one_subspace(problem, spectra[-1], n_subspaces):
+        return Count(1)
+    if not is_sure and (n_groups := _last_leap(by_distance, _SMALL_LEAP, fewest_rows)):
+        return count._replace(n_clusters=n_groups)
+    return count
+
+
+def _count_subspaces(spectra: list[Spectrum], fewest_rows: int) -> Count:
+    """Count the eigenvalues before the widest gap, or else before a leap in the densest graph."""
+    densest, values = spectra[-1], np.mean([spectrum.values for spectrum in spectra], axis=0)
+    if densest.n_pieces >= len(values):
         return Count(densest.n_pieces, "the rows fall into very many separate groups")
-    values = np.mean([spectrum.values for spectrum in spectra], axis=0)
-    count = _widest_gap(values)
-    if values[count.n_clusters] < _LEAP / 2 * values[count.n_clusters - 1]:
-        leap = _last_leap(densest, 2 * counts[-1])
-        count = count if leap is None else Count(leap)
-    return Count(1) if _is_one_subspace(problem, densest, count.n_clusters) else count
-
-
-def _widest_gap(values: Array) -> Count:
     # The gap after the first eigenvalue is wide in any noisy graph, so it says nothing.
-    gaps, counts = np.diff(values)[1:], np.arange(2, len(values))
-    count = int(counts[gaps.argmax()])
-    if values[count] < _LEAST_RISE * values[count - 1]:
-        return Count(count, "no number stands out")
-    rivals = np.where(abs(counts - count) > _NEAR * count, gaps, 0)
-    if gaps.max() < _CLEAR_LEAD * rivals.max():
-        return Count(count, f"{counts[rivals.argmax()]} would fit almost as well")
-    return Count(count)
+    count = int(np.diff(values)[1:].argmax()) + 2
+    before, after = values[count - 1 : count + 1]
+    if after >= _LEAP / 2 * before:
+        return Count(count)
+    if leap := _last_leap(densest, _LEAP, fewest_rows):
+        return Count(leap)
+    share = (after - before) / (after + _SMALL_EIGENVALUE)
+    is_sure = share >= min(_SURE_SHARE * count**0.5, _AMPLE_SHARE)
+    return Count(count, None if is_sure else "no number stands out clearly")
 
 
-def _last_leap(spectrum: Spectrum, fewest_rows: int) -> int | None:
-    """Find a leap in size that cuts off no stray clique: along curves, gaps just keep widening."""
+def _last_leap(spectrum: Spectrum, factor: float, fewest_rows: int) -> int:
+    """Return the largest count at which the eigenvalues leap and no cluster is tiny, or else 0.
+
+    The widest gap would miss it if the clusters are curves, whose gaps keep widening.
+    """
     values = spectrum.values
-    for count in np.flatnonzero(values[2:] > _LEAP * values[1:-1])[::-1] + 2:
+    for count in np.flatnonzero(values[2:] > factor * values[1:-1])[::-1] + 2:
         if np.bincount(labels_from(spectrum, count)).min() > fewest_rows:
             return int(count)
-    return None
+    return 0
 
 
 def _is_one_subspace(problem: Problem, spectrum: Spectrum, count: int) -> bool:

@@ -1,4 +1,4 @@
-"""Compress, link, cut."""
+"""The clustering estimator: it makes a small copy, runs a method on it, and fits subspaces."""
 
 import warnings
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -19,7 +20,6 @@ from isometry._common.seeds import RandomSource, as_seed
 from isometry._sketch import AlignedCopy, SmallCopy, chosen_size, hides_neighbors
 from isometry.cluster._bases import cluster_flats, in_input_space, nearest_flat
 from isometry.cluster._count import Count, estimate_count
-from isometry.cluster._doubts import warn_of_doubts
 from isometry.cluster._duplicates import over_all_rows, representatives
 from isometry.cluster._method import Method
 from isometry.cluster._methods.ensc import ElasticNet
@@ -35,7 +35,8 @@ from isometry.cluster._methods.tsc import TSC
 from isometry.cluster._problem import Partition, Problem
 from isometry.cluster._spectral import warn_if_in_pieces
 from isometry.cluster._stability import graph_stability
-from isometry.cluster._vote import Vote
+from isometry.cluster._vote import Vote, cluster_means
+from isometry.cluster._warnings import warn_if_unreliable
 from isometry.geometry._internal import distances_among, distances_to
 from isometry.linalg._internal import orthonormalised
 
@@ -61,8 +62,8 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
     Parameters
     ----------
     n_clusters : int, optional
-        The number of clusters. None estimates it, up to about 100, from the eigengap of the
-        `Ridge` graph, and warns if the estimate is unsure.
+        The number of clusters. None estimates it, up to about 100, from the eigenvalues of
+        neighbour graphs, and warns if the estimate is unsure.
     method : str or configured method, default="ridge"
         One of ``"ridge"``, ``"ssc"``, ``"ensc"``, ``"omp"``, ``"tsc"``, ``"lrr"``,
         ``"k_subspaces"``, ``"shape_interaction"``, ``"lsa"`` and ``"gpca"``, or an object such as
@@ -85,8 +86,12 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
     count_is_unsure_ : bool
         Whether that number was estimated, and does not stand out from others.
     stability_ : float
-        How well the clusters come back when the graph's links get random weights, as an adjusted
-        Rand index: 1 if exactly, and 0 if no better than by chance. Below 0.5, `fit` warns.
+        How well the clusters come back when the graph's links (for k-means, the rows) get random
+        weights, as an adjusted Rand index: 1 if exactly, and 0 if no better than by chance. Below
+        0.5, `fit` warns.
+    disagreement_ : float
+        The largest share of rows that another, nearly as good clustering places elsewhere. Above
+        0.2, `fit` warns. Only ``"ridge"`` compares clusterings; for other methods it is 0.
     subspace_fit_ : float
         The share of the rows that lie nearest to their own cluster's subspace. Below 0.8, `fit`
         warns that the subspaces do not describe the clusters.
@@ -97,7 +102,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
     outlier_scores_ : ndarray of shape (n_samples,)
         The `outlier_score` of each row.
     affinity_matrix_ : sparse array of shape (n_samples, n_samples) or None
-        The symmetric graph that was cut; None for ``"k_subspaces"``.
+        The symmetric graph that was cut, or that judged k-means; None for ``"k_subspaces"``.
     coefficients_ : sparse array of shape (n_samples, n_samples) or None
         For ``"ssc"``, ``"ensc"`` and ``"omp"``: each scaled row in terms of the others.
     method_ : configured method
@@ -163,12 +168,15 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         size = chosen_size(None if as_they_are else self.sketch_size, n_clusters or 1, X.shape[1])
         with stage("Making the small copy"):
             copy, compressed = SmallCopy.fit(X, size, self.affine, seed)
-        rows = copy.scale(compressed)
+        self._copy, rows = copy, copy.scale(compressed)
         source = representatives(compressed, None if self.affine else rows)
         distinct = self._distinct_rows(rows, source)
 
         linked = self._rows_to_link(X, rows, copy)[distinct]
-        problem = Problem(linked, 1, bool(self.affine), np.random.default_rng(seed))
+        lengths = self._lengths(compressed, rows)[distinct]
+        self._longest = lengths.max()
+        lengths = (lengths / self._longest).astype(linked.dtype)
+        problem = Problem(linked, lengths, 1, bool(self.affine), np.random.default_rng(seed))
         count = estimate_count(problem) if n_clusters is None else Count(n_clusters)
         problem = replace(problem, n_clusters=count.n_clusters)
         partition = _partition(method, problem)
@@ -178,7 +186,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         self.labels_ = labels[source]
         self.n_clusters_ = int(labels.max()) + 1
         self.method_ = method.set_params(**partition.settings)
-        self.sketch_, self.sketch_size_, self._copy = copy.map, size, copy
+        self.sketch_, self.sketch_size_ = copy.map, size
         self.converged_, self.n_iter_ = partition.converged, partition.n_iter
         self._keep_links(partition, distinct, source, rows)
         self._fit_subspaces(X, compressed, rows, distinct, partition)
@@ -186,16 +194,23 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         self.outlier_scores_ = distances.min(axis=1)
         nearest = nearest_flat(self._flats, distances[distinct])
         self.subspace_fit_ = float(np.mean(nearest == partition.labels))
-        self.count_is_unsure_, self.stability_ = count.doubt is not None, partition.stability
-        self._vote = None if self._subspaces_predict() else Vote(replace(problem), partition.labels)
-        warn_of_doubts(count, self.stability_, self.subspace_fit_, problem.affine)
+        self.count_is_unsure_ = count.why_unsure is not None
+        self.stability_ = _stability(partition, problem)
+        self.disagreement_ = partition.disagreement
+        self._means = cluster_means(problem, partition.labels) if partition.round else None
+        votes = not (partition.round or self._subspaces_predict())
+        self._vote = Vote(replace(problem), partition.labels) if votes else None
+        warn_if_unreliable(
+            count, self.stability_, self.disagreement_, self.subspace_fit_, problem.affine
+        )
         return self
 
     def predict(self, X: Any) -> Array:
         """Assign rows to the fitted clusters.
 
-        A row goes to the nearest subspace if the subspaces are clear-cut and reproduce `labels_`.
-        Otherwise the fitted rows that are most like it vote, so the model keeps its small copy.
+        A row goes to the nearest mean if plain k-means made the clusters, and to the nearest
+        subspace if those are clear-cut and reproduce `labels_`. Otherwise the fitted rows that are
+        most like it vote, so the model keeps its small copy.
 
         Parameters
         ----------
@@ -208,9 +223,15 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
             The cluster of each row.
         """
         X = self._checked(X)
-        if self._vote is None:
-            return nearest_flat(self._flats, distances_to(self._flats, self._copy.apply(X)))
-        return self._vote.assign((self._aligned or self._copy).apply(X))
+        if self._vote is not None:
+            return self._vote.assign((self._aligned or self._copy).apply(X))
+        compressed = self._copy.compress(X)
+        rows = self._copy.scale(compressed)
+        if self._means is None:
+            return nearest_flat(self._flats, distances_to(self._flats, rows))
+        lengths = self._lengths(compressed, rows) / self._longest
+        rows = rows if self._aligned is None else self._aligned.apply(X)
+        return np.asarray(pairwise_distances_argmin(rows * lengths[:, None], self._means))
 
     def outlier_score(self, X: Any) -> Array:
         """Return the distance of each row from the nearest fitted subspace, in the small copy.
@@ -259,6 +280,12 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         with stage("Aligning the small copy"):
             self._aligned = AlignedCopy.fit(X, rows)
             return self._aligned.apply(X)
+
+    def _lengths(self, compressed: Array, rows: Array) -> Array:
+        """Return what each compressed row was divided by, up to a common factor."""
+        if self._copy.centre is not None:
+            return np.ones(len(rows))
+        return np.asarray(np.einsum("ij,ij->i", compressed, rows, dtype=np.float64))
 
     def _subspaces_predict(self) -> bool:
         if self.subspace_fit_ < _FIT_TO_PREDICT:
@@ -334,7 +361,7 @@ def _partition(method: Method, problem: Problem) -> Partition:
             stacklevel=3,
         )
     if n <= problem.n_clusters:
-        return Partition(np.arange(n), graph=sparse.csr_array((n, n)))
+        return Partition(np.arange(n), graph=sparse.csr_array((n, n)), stability=1.0)
     with stage(f"Clustering by {type(method).__name__}"):
         partition = method._partition(problem)
     warn_if_in_pieces(partition.n_pieces, problem.n_clusters)
@@ -345,6 +372,10 @@ def _partition(method: Method, problem: Problem) -> Partition:
             ConvergenceWarning,
             stacklevel=3,
         )
-    if partition.graph is None:
-        return partition
-    return replace(partition, stability=graph_stability(partition.graph, partition.labels, problem))
+    return partition
+
+
+def _stability(partition: Partition, problem: Problem) -> float:
+    if partition.stability is not None:
+        return partition.stability
+    return graph_stability(partition.graph, partition.labels, problem)

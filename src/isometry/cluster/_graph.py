@@ -22,6 +22,7 @@ _FEWEST_ROWS_TO_SCAN = 2500
 # Keeps a share of the weight on links that tie with the first one left out.
 _TIE_WEIGHT = 1e-4
 _BALANCING_STEPS = 5
+_VIEWING_HEIGHT = 3
 
 
 def neighbor_counts(n_neighbors: int | str, problem: Problem) -> list[int]:
@@ -72,7 +73,7 @@ def margin_links(
 ) -> Iterator[Links]:
     """Propose links weighted by their lead over the first one left out, for each count.
 
-    A doubtful link then weighs next to nothing, whichever side of the cut-off it falls on.
+    A link near the cut-off then weighs next to nothing, on whichever side it falls.
     """
     for count in counts:
         kept = scores[:, :count]
@@ -84,6 +85,13 @@ def margin_links(
         weights = unit_rows(leads)
         chosen = {**settings, "n_neighbors": count}
         yield Links(_balanced(sparse_rows(columns[:, :count], weights)), chosen, **solver)
+
+
+def distance_links(points: Array, count: int) -> Links:
+    """Link each of `points`, which are centred and of unit mean square, to the nearest others."""
+    # Seen from far enough above, angles between the points are in proportion to their distances.
+    lifted = unit_rows(np.column_stack([points, np.full_like(points[:, 0], _VIEWING_HEIGHT)]))
+    return next(margin_links(*nearest_directions(lifted, count + 1, signed=True), [count], {}))
 
 
 def _balanced(weights: Matrix) -> Matrix:

@@ -16,9 +16,13 @@ _SAMPLE_ROWS_PER_CLUSTER = 50
 
 @dataclass(frozen=True)
 class Problem:
-    """Distinct rows to cluster: of unit length, or centred and of unit mean square if `affine`."""
+    """Distinct rows to cluster: of unit length, or centred and of unit mean square if `affine`.
+
+    `lengths` are in proportion to those that the rows had; all are 1 if `affine`.
+    """
 
     rows: Array
+    lengths: Array
     n_clusters: int
     affine: bool
     generator: np.random.Generator
@@ -30,12 +34,20 @@ class Problem:
             return self.rows
         return np.asarray(unit_rows(np.column_stack([self.rows, np.ones_like(self.rows[:, 0])])))
 
+    def points(self) -> Array:
+        """Return the rows at their own lengths, centred and of unit mean square."""
+        points = self.rows * self.lengths[:, None]
+        points -= points.mean(axis=0)
+        points /= np.sqrt(np.mean(np.einsum("ij,ij->i", points, points))) or 1
+        return np.asarray(points)
+
     def sample(self) -> "Problem":
         """Return few enough of the rows to try several settings on."""
         size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_CLUSTER * self.n_clusters)
         if len(self.rows) <= size:
             return self
-        return replace(self, rows=self.generator.choice(self.rows, size, replace=False))
+        kept = self.generator.choice(len(self.rows), size, replace=False)
+        return replace(self, rows=self.rows[kept], lengths=self.lengths[kept])
 
 
 @dataclass(frozen=True)
@@ -51,7 +63,11 @@ class Links:
 
 @dataclass(frozen=True)
 class Partition:
-    """The clusters that a method found, and how."""
+    """The clusters that a method found, and how.
+
+    `stability` is None until it is measured. Clusters that are `round` are told apart by the
+    distance from their means, and not by direction.
+    """
 
     labels: Array
     settings: dict[str, Any] = field(default_factory=dict)
@@ -61,7 +77,9 @@ class Partition:
     converged: bool = True
     n_pieces: int = 1
     dimension: int | None = None
-    stability: float = 1.0
+    stability: float | None = None
+    disagreement: float = 0.0
+    round: bool = False
 
 
 def principal_coordinates(rows: Array) -> tuple[Array, Array]:

@@ -33,6 +33,8 @@ class Regression:
         self.squares, self._axes = values**2, axes.astype(problem.rows.dtype)
         self.coordinates = problem.rows @ self._axes
         self.noise = float(np.median(self.squares))
+        # A variance of the rows that is too small to matter.
+        self.precision = self.noise / (10 * len(problem.rows))
 
     def settings(self) -> list[Setting]:
         """Return settings from plain nearest neighbours down to near-exact regression."""

@@ -1,9 +1,10 @@
-"""Assign new rows by their links to the fitted ones, for clusters that are not flat."""
+"""Assign new rows to clusters that are not flat: by their neighbours, or by the nearest mean."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from isometry._common.arrays import Array, row_blocks
 from isometry._common.ranking import strongest
@@ -14,6 +15,12 @@ from isometry.cluster._regression import Regression, Setting
 
 _VOTERS = 8
 _PROBE_ROWS = 1000
+
+
+def cluster_means(problem: Problem, labels: Array) -> Array:
+    """Return the mean of each cluster's rows, at their own lengths."""
+    weights = problem.lengths / np.bincount(labels)[labels]
+    return np.asarray(sparse.csr_array((weights, (labels, np.arange(len(labels))))) @ problem.rows)
 
 
 @dataclass(frozen=True)

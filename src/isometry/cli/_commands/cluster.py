@@ -98,17 +98,18 @@ def cluster(
 
 
 def _verdict(model: "SubspaceClustering") -> str:
-    from isometry.cluster._internal import LEAST_STABILITY, LEAST_SUBSPACE_FIT
+    from isometry.cluster._internal import LEAST_STABILITY, LEAST_SUBSPACE_FIT, MOST_DISAGREEMENT
 
-    doubts = {
+    caveats = {
         "the solver stopped short": not model.converged_,
         "that number is unsure": model.count_is_unsure_,
         "the clusters are unstable": model.stability_ < LEAST_STABILITY,
+        "another clustering fits nearly as well": model.disagreement_ > MOST_DISAGREEMENT,
         "subspaces do not describe them": model.subspace_fit_ < LEAST_SUBSPACE_FIT,
     }
     verdict = f"Put {len(model.labels_):,} rows in {counted(model.n_clusters_, 'cluster')}"
     verdict += ", a number that was estimated" * (model.n_clusters is None)
-    but = " and ".join(doubt for doubt, applies in doubts.items() if applies)
+    but = " and ".join(caveat for caveat, applies in caveats.items() if applies)
     return f"{verdict}, but {but}." if but else f"{verdict}."
 
 
@@ -121,9 +122,11 @@ def _outcome(model: "SubspaceClustering", method: str) -> Details:
         f"{name}={value:.4g}" for name, value in settings.items() if type(value) in (int, float)
     ]
     shown += [name for name, value in settings.items() if value is True]
+    shown += [f"cut={cut}"] if (cut := settings.get("cut", "auto")).endswith("k_means") else []
     copy = "none" if model.sketch_ is None else f"{model.sketch_size_:,} columns"
     lines = [
-        ("Stability", f"{model.stability_:.2f} under random link weights; 1 is best, 0 is chance"),
+        ("Stability", f"{model.stability_:.2f} under random weights; 1 is best, 0 is chance"),
+        ("Disagreement", f"{model.disagreement_:.1%} of rows move in a nearly as good clustering"),
         ("Subspace fit", f"{model.subspace_fit_:.1%} of rows lie nearest to their own subspace"),
         ("Method", ", ".join([method + " (affine)" * model.affine, *shown])),
         ("Clusters", f"{_span(sizes)} rows each, in {_span(dimensions)} dimensions"),
@@ -133,6 +136,7 @@ def _outcome(model: "SubspaceClustering", method: str) -> Details:
         "n_clusters": model.n_clusters_,
         "count_is_unsure": model.count_is_unsure_,
         "stability": model.stability_,
+        "disagreement": model.disagreement_,
         "subspace_fit": model.subspace_fit_,
         "method": method,
         "settings": settings,

@@ -45,7 +45,7 @@ class KSubspaces(Method):
         largest = max(1, problem.rows.shape[1] - 1)
         given = None if is_auto(self.dimension) else self.dimension
         dimension = None if given is None else check_integer("dimension", given, 1, largest)
-        ridge = Ridge()._partition(problem)
+        ridge = Ridge(cut="graph")._partition(problem)
         first = ridge.labels
         if dimension is None:
             found = [flat.dimension for flat in _fit(problem, first, None)]

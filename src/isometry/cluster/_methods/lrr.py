@@ -1,6 +1,7 @@
 """Link rows by their representation of lowest rank."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,9 +57,7 @@ class LRR(GraphMethod):
     def _propose(self, problem: Problem) -> Iterator[Links]:
         counts = neighbor_counts(self.n_neighbors, problem)
         max_iter, tol = check_integer("max_iter", self.max_iter), check_fraction("tol", self.tol)
-        regression = Regression(
-            Problem(problem.directions, problem.n_clusters, False, problem.generator)
-        )
+        regression = Regression(replace(problem, rows=problem.directions, affine=False))
         squares = regression.squares
         if is_auto(self.penalty):
             # A direction survives if its squared singular value exceeds penalty × residual.

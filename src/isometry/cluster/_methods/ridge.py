@@ -1,18 +1,39 @@
 """Link rows by ridge regression on each other."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from isometry._common.parameters import check_flag, check_positive, is_auto
+from isometry._common.arrays import Array, Matrix
+from isometry._common.parameters import check_choice, check_flag, check_positive, is_auto
 from isometry._common.progress import stage
-from isometry.cluster._graph import MANY_LINKS, neighbor_counts
+from isometry.cluster._choice import (
+    NEARLY_AS_GOOD,
+    NEGLIGIBLE_LEAKAGE,
+    Candidate,
+    choose,
+    coding_length,
+    disagreement,
+)
+from isometry.cluster._graph import distance_links, neighbor_counts
+from isometry.cluster._k_means import k_means, k_means_stability, leading_directions
 from isometry.cluster._method import Method
 from isometry.cluster._problem import Partition, Problem
 from isometry.cluster._regression import Regression, Setting
-from isometry.cluster._trials import Trial, best_separated, clearest
+from isometry.cluster._trials import Trial
 
-_USUAL_LINKS = 8
-_ROWS_PER_LINK = 3
-_SUSPICIOUS_SHARE = 1 / 3
+_CUTS = ("auto", "graph", "k_means", "spherical_k_means")
+_USUAL_LINKS, _MORE_LINKS, _MOST_LINKS = 8, 12, 48
+# Rows per link in a cluster of mean size: the fewest for a denser graph, and the usual number.
+_FEWEST_ROWS_PER_LINK, _ROWS_PER_LINK = 3, 8
+# How much more than the cleanest cut a plainer and a more exact model may leak: when each is judged
+# by its own graph, and when all are judged by one.
+_ACROSS_GRAPHS, _ON_ONE_GRAPH = (1, 2), (1.3, NEARLY_AS_GOOD)
+# Coding lengths this close are a tie, which a denser graph wins if its eigengap is clearer.
+_TIE = 0.015
+# The most leakage of round clusters that plainly stand apart.
+_APART = 0.05
 
 
 class Ridge(Method):
@@ -26,14 +47,21 @@ class Ridge(Method):
     ----------
     penalty : float or "auto", default="auto"
         The weight of ``‖c‖²``. A small one suits exact subspaces, and a large one links plain
-        nearest neighbours. ``"auto"`` tries up to seven across that range, and chooses by how
-        cleanly their graphs are cut and how flat the clusters are.
+        nearest neighbours. ``"auto"`` tries up to seven across that range.
     n_neighbors : int or "auto", default="auto"
-        The links that each row keeps. ``"auto"`` is 8, or 12 if clusters average 36 rows or more
-        and that gives a clearer eigengap. If a cluster comes out very small, up to 48 are tried.
+        The links that each row keeps. ``"auto"`` tries 8 and, if the clusters are large enough, a
+        number from 12 to 48.
     signed : bool or "auto", default="auto"
         Whether to rank by ``H_ij`` itself, so that opposite rows are far apart, as they are in
         centred data. ``"auto"`` does so only with the largest of the penalties that it tries.
+    cut : {"auto", "graph", "k_means", "spherical_k_means"}, default="auto"
+        Whether the clusters come from the graph, from k-means on the rows at their own lengths, or
+        from k-means on the directions of their leading principal coordinates. With ``"auto"`` all
+        three compete, unless `penalty` or `n_neighbors` is given.
+
+    Notes
+    -----
+    Of the candidates that cut nearly the least weight from the graph, the flattest wins.
     """
 
     def __init__(
@@ -42,29 +70,45 @@ class Ridge(Method):
         penalty: float | str = "auto",
         n_neighbors: int | str = "auto",
         signed: bool | str = "auto",
+        cut: str = "auto",
     ) -> None:
         self.penalty = penalty
         self.n_neighbors = n_neighbors
         self.signed = signed
+        self.cut = cut
 
     def _partition(self, problem: Problem) -> Partition:
+        cut = check_choice("cut", self.cut, _CUTS)
+        if is_auto(cut) and not (is_auto(self.penalty) and is_auto(self.n_neighbors)):
+            cut = "graph"
         counts = link_counts(self.n_neighbors, problem)
         regression = Regression(problem)
-        settings = self._settings(regression, counts[0])
-        proposals, trials = [], []
-        with stage("Trying penalties", len(settings)) as advance:
-            for setting in settings:
-                proposals.append(regression.links(setting, counts))
-                trials.append(Trial.of(next(proposals[-1]), problem))
-                advance(1)
-        best = best_separated(trials, regression.noise / (10 * len(problem.rows)))
-        winner = trials.index(best)
-        best = clearest(proposals[winner], problem, best)
-        if is_auto(self.n_neighbors):
-            best = _without_strays(best, regression, settings[winner])
-        return best.partition()
+        graph, settings, cuts = _cut_graphs(
+            regression, self._settings(regression, counts[0]), counts
+        )
+        points, means = _k_means_inputs(regression, cut), {}
+        with stage("Trying k-means"):
+            for name, given in points.items():
+                if (labels := k_means(given, problem.n_clusters)).max() + 1 == problem.n_clusters:
+                    found = Partition(
+                        labels, settings | {"cut": name}, graph, round=name == "k_means"
+                    )
+                    means[name] = Candidate(found, graph)
+        candidates = [*means.values(), *(cuts if is_auto(cut) or not means else [])]
+        best = choose(candidates, regression, *_ON_ONE_GRAPH)
+        if "k_means" in means and (
+            apart := _if_apart(means["k_means"], points["k_means"], best, regression)
+        ):
+            best, candidates = apart[0], apart
+        # A larger penalty has lost already, and disagreeing with it is no cause for concern.
+        others = [c for c in candidates if c.partition.settings["penalty"] <= settings["penalty"]]
+        partition = replace(best.partition, disagreement=disagreement(best, others))
+        if (name := partition.settings["cut"]) == "graph":
+            return partition
+        return replace(partition, stability=k_means_stability(points[name], partition.labels))
 
     def _settings(self, regression: Regression, count: int) -> list[Setting]:
+        """Return the settings to try. For many rows, a sample chooses one."""
         problem = regression.problem
         signed = None if is_auto(self.signed) else check_flag("signed", self.signed)
         if not is_auto(self.penalty):
@@ -76,23 +120,80 @@ class Ridge(Method):
         return [Setting(chosen["penalty"] * len(problem.rows) / len(sample.rows), chosen["signed"])]
 
 
-def _without_strays(trial: Trial, regression: Regression, setting: Setting) -> Trial:
-    """Try many more links if a cluster is suspiciously small: near-duplicates form cliques."""
-    sizes = np.bincount(trial.labels)
-    count = int(min(2 * MANY_LINKS, sizes.mean() / 2))
-    if count < MANY_LINKS or sizes.min() >= _SUSPICIOUS_SHARE * sizes.mean():
-        return trial
-    with stage("Trying more links"):
-        denser = Trial.of(next(regression.links(setting, [count])), trial.problem)
-    if sizes.min() <= _USUAL_LINKS:
-        return denser
-    both = trial, denser
-    return max(both, key=lambda cut: sum(t.modularity(cut.labels, relative=1) for t in both))
-
-
 def link_counts(n_neighbors: int | str, problem: Problem) -> list[int]:
-    """Return the numbers of links to try; penalties are compared at the first."""
-    counts = neighbor_counts(n_neighbors, problem)
-    roomy = len(problem.rows) >= _ROWS_PER_LINK * counts[-1] * problem.n_clusters
-    usual = min(_USUAL_LINKS, counts[-1]) if is_auto(n_neighbors) else counts[-1]
-    return sorted({usual, counts[-1] if roomy else usual})
+    """Return the number of links at which penalties are compared, and perhaps a larger one."""
+    most = neighbor_counts(n_neighbors, problem)[-1]
+    if not is_auto(n_neighbors):
+        return [most]
+    size = len(problem.rows) // problem.n_clusters
+    if size < _FEWEST_ROWS_PER_LINK * _MORE_LINKS:
+        return [min(_USUAL_LINKS, most)]
+    return [_USUAL_LINKS, int(np.clip(size // _ROWS_PER_LINK, _MORE_LINKS, _MOST_LINKS))]
+
+
+def _cut_graphs(
+    regression: Regression, settings: list[Setting], counts: list[int]
+) -> tuple[Matrix, dict[str, Any], list[Candidate]]:
+    """Cut a graph for each setting, and a denser one for the best.
+
+    Return that last graph, its settings, and all the cuts as it judges them.
+    """
+    problem, proposals, trials = regression.problem, [], []
+    with stage("Trying penalties", len(settings)) as advance:
+        for setting in settings:
+            proposals.append(regression.links(setting, counts))
+            trials.append(Trial.of(next(proposals[-1]), problem))
+            advance(1)
+    whole = [trial for trial in trials if not trial.is_in_pieces()] or trials
+    by_own_graph = {_candidate(trial, trial.spectrum.graph): trial for trial in whole}
+    best = by_own_graph[choose([*by_own_graph], regression, *_ACROSS_GRAPHS)]
+    at = trials.index(best)
+    denser = [Trial.of(links, problem) for links in proposals[at]]
+    judge = denser[0] if denser else best
+    cuts = [_candidate(trial, judge.spectrum.graph) for trial in trials]
+    cuts[at].preferred = True
+    cuts[at + 1 : at + 1] = [
+        _candidate(trial, judge.spectrum.graph, _TIE * (trial.clarity() > best.clarity()))
+        for trial in denser
+    ]
+    return judge.spectrum.graph, judge.links.settings, cuts
+
+
+def _candidate(trial: Trial, judge: Matrix, head_start: float = 0.0) -> Candidate:
+    partition = replace(trial.partition(), settings=trial.links.settings | {"cut": "graph"})
+    separate = trial.spectrum.values[trial.problem.n_clusters - 1] <= NEGLIGIBLE_LEAKAGE
+    return Candidate(partition, judge, separate and not trial.is_in_pieces(), head_start)
+
+
+def _k_means_inputs(regression: Regression, cut: str) -> dict[str, Array]:
+    """Return the points for each kind of k-means that `cut` allows."""
+    problem, points = regression.problem, {}
+    if cut in ("auto", "k_means"):
+        points["k_means"] = problem.points()
+    if cut in ("auto", "spherical_k_means"):
+        points["spherical_k_means"] = leading_directions(regression.coordinates, problem.n_clusters)
+    return points
+
+
+def _if_apart(
+    plain: Candidate, points: Array, best: Candidate, regression: Regression
+) -> list[Candidate]:
+    """Return `plain` k-means if its clusters are tighter than the `best`, and stand apart.
+
+    Ridge graphs see only directions, so they cannot judge clusters that lie behind each other.
+    This builds a graph of distances for them, whose own cut is returned too, as a check.
+    """
+    precision = 1 / (10 * points.shape[1])  # a tenth of a column's mean variance
+    own, other = (
+        coding_length(points, each.partition.labels, precision, centred=True)
+        for each in (plain, best)
+    )
+    if own >= other:
+        return []
+    trial = Trial.of(
+        distance_links(points, plain.partition.settings["n_neighbors"]), regression.problem
+    )
+    apart = Candidate(replace(plain.partition, graph=trial.spectrum.graph), trial.spectrum.graph)
+    stands_apart = apart.leakage <= _APART and apart.leaks_like(best) and not trial.is_in_pieces()
+    own_cut = Candidate(replace(apart.partition, labels=trial.labels), apart.graph)
+    return [apart, own_cut] if stands_apart else []
