@@ -21,9 +21,9 @@ _TINY_CLUSTERS = 8
 _LEAP = 10
 # A smaller leap still beats a gap that does not stand out.
 _SMALL_LEAP = 3
-# A count is sure if the gap is this share of the eigenvalue after it, times the root of the count:
-# each further cluster is another chance to be off by one. The second share is always enough.
-_SURE_SHARE, _AMPLE_SHARE = 0.17, 0.6
+# A count is sure if its gap is this share of the eigenvalue after it. Uneven clusters need more,
+# since a small one is often only a group of near-duplicates.
+_SURE_SHARE = 0.25
 # Eigenvalues well below this also arise along a single curve, so gaps among them mean little.
 _SMALL_EIGENVALUE = 0.02
 
@@ -79,12 +79,13 @@ def _count_subspaces(spectra: list[Spectrum], fewest_rows: int) -> Count:
     # The gap after the first eigenvalue is wide in any noisy graph, so it says nothing.
     count = int(np.diff(values)[1:].argmax()) + 2
     before, after = values[count - 1 : count + 1]
-    if after >= _LEAP / 2 * before:
-        return Count(count)
-    if leap := _last_leap(densest, _LEAP, fewest_rows):
-        return Count(leap)
     share = (after - before) / (after + _SMALL_EIGENVALUE)
-    is_sure = share >= min(_SURE_SHARE * count**0.5, _AMPLE_SHARE)
+    if after >= _LEAP / 2 * before:
+        share = 1
+    elif leap := _last_leap(densest, _LEAP, fewest_rows):
+        count, share = leap, 1
+    sizes = np.bincount(labels_from(densest, count))
+    is_sure = share * np.sqrt(sizes.min() / sizes.mean()) >= _SURE_SHARE
     return Count(count, None if is_sure else "no number stands out clearly")
 
 

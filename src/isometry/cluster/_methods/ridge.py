@@ -29,7 +29,7 @@ _USUAL_LINKS, _MORE_LINKS, _MOST_LINKS = 8, 12, 48
 _FEWEST_ROWS_PER_LINK, _ROWS_PER_LINK = 3, 8
 # How much more than the cleanest cut a plainer and a more exact model may leak: when each is judged
 # by its own graph, and when all are judged by one.
-_ACROSS_GRAPHS, _ON_ONE_GRAPH = (1, 2), (1.3, NEARLY_AS_GOOD)
+_ACROSS_GRAPHS, _ON_ONE_GRAPH = (1, 2), (1.1, NEARLY_AS_GOOD)
 # Coding lengths this close are a tie, which a denser graph wins if its eigengap is clearer.
 _TIE = 0.015
 # The most leakage of round clusters that plainly stand apart.
@@ -136,7 +136,7 @@ def _cut_graphs(
 ) -> tuple[Matrix, dict[str, Any], list[Candidate]]:
     """Cut a graph for each setting, and a denser one for the best.
 
-    Return that last graph, its settings, and all the cuts as it judges them.
+    Return the sum of the best setting's graphs, the settings, and all cuts as that sum judges them.
     """
     problem, proposals, trials = regression.problem, [], []
     with stage("Trying penalties", len(settings)) as advance:
@@ -149,14 +149,15 @@ def _cut_graphs(
     best = by_own_graph[choose([*by_own_graph], regression, *_ACROSS_GRAPHS)]
     at = trials.index(best)
     denser = [Trial.of(links, problem) for links in proposals[at]]
-    judge = denser[0] if denser else best
-    cuts = [_candidate(trial, judge.spectrum.graph) for trial in trials]
+    own = [best, *denser]
+    judge = sum(trial.spectrum.graph for trial in own) / len(own)
+    cuts = [_candidate(trial, judge) for trial in trials]
     cuts[at].preferred = True
     cuts[at + 1 : at + 1] = [
-        _candidate(trial, judge.spectrum.graph, _TIE * (trial.clarity() > best.clarity()))
+        _candidate(trial, judge, _TIE * (trial.clarity() > best.clarity()))
         for trial in denser
     ]
-    return judge.spectrum.graph, judge.links.settings, cuts
+    return judge, own[-1].links.settings, cuts
 
 
 def _candidate(trial: Trial, judge: Matrix, head_start: float = 0.0) -> Candidate:
