@@ -102,7 +102,7 @@ def outcome(X, labels):
     )
 
 
-def on_drawn_problems(sources):
+def on_drawn_problems(sources, first=0):
     if not harness.data_folder():
         return
     columns = "Over 10 points behind", "Under 10% error", "Over 25%", "Right counts", "Wrong counts"
@@ -126,7 +126,7 @@ def on_drawn_problems(sources):
     everything = []
     for name, count in sources.items():
         if "Fashion" not in name or FASHION.is_dir():
-            outcomes = [outcome(*problem) for problem in drawn_problems(name, count)]
+            outcomes = [outcome(*problem) for problem in drawn_problems(name, count, first)]
             print_summary(name, outcomes)
             everything += outcomes
     print_summary("All", everything)
@@ -138,7 +138,8 @@ def developed():
 
 def set_aside():
     """Run this to judge a finished change, and never to choose between changes."""
-    on_drawn_problems(SET_ASIDE)
+    # The problems from seed 0 on have been studied, and so can no longer judge.
+    on_drawn_problems(SET_ASIDE, first=100)
 
 
 def predict():

@@ -159,15 +159,15 @@ SET_ASIDE = {
 }
 
 
-def drawn_problems(name, count):
+def drawn_problems(name, count, first=0):
     """Yield `count` problems of 2 to 10 random classes, and a third as many lopsided ones.
 
     In every second problem, sizes differ by up to 4 times. In a lopsided one, a class is 10 times
-    as large as the smallest.
+    as large as the smallest. Another `first` seed gives other problems.
     """
     X, labels = load(name)
     for number in range(count + count // 3):
-        rng = np.random.default_rng([zlib.crc32(name.encode()), number])
+        rng = np.random.default_rng([zlib.crc32(name.encode()), first + number])
         n_classes = rng.integers(2, min(10, len(np.unique(labels))) + 1)
         shares = rng.uniform(0.25, 1, n_classes) if number % 2 else np.ones(n_classes)
         if number >= count:

@@ -13,7 +13,6 @@ from sklearn.cluster import KMeans
 from isometry import SubspaceClustering
 from isometry.cluster import Ridge, clustering_error, make_subspaces
 from isometry.cluster._choice import Candidate, disagreement
-from isometry.cluster._count import Count
 from isometry.cluster._problem import Partition
 from isometry.cluster._warnings import warn_if_unreliable
 from isometry.geometry import pairwise_distances
@@ -157,8 +156,10 @@ def test_disagreement_counts_only_nearly_as_good_clusterings():
     )
     assert halves.leakage == pytest.approx(2 / 40 / 0.5)
     assert disagreement(halves, [turned, alternate]) == pytest.approx(12 / 40)
+    model = fit_quietly(make_subspaces(60, 30, n_clusters=2, rng=0)[0], 2)
+    model.disagreement_ = 12 / 40
     with pytest.warns(UserWarning, match="places 30% of the rows differently"):
-        warn_if_unreliable(Count(2), 1.0, 12 / 40, 1.0, affine=False)
+        warn_if_unreliable(model)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -169,6 +170,14 @@ def test_each_kind_of_cut_can_be_asked_for_and_repeated(cut):
     assert (model.method_.cut, clustering_error(truth, model.labels_)) == (cut, 0)
     assert_array_equal(model.predict(X), model.labels_)
     assert_array_equal(SubspaceClustering(3, method=model.method_).fit_predict(X), model.labels_)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_rows_that_share_one_faint_direction_are_not_one_subspace(rng):
+    # As in documents, the first singular value stands far above the rest, and explains little.
+    X = rng.normal(size=(200, 600)) + 0.3
+    model = SubspaceClustering(random_state=0).fit(X)
+    assert model.count_is_unsure_
 
 
 def test_a_clear_count_gives_no_warning():

@@ -13,7 +13,7 @@ from isometry.cluster._regression import Regression
 from isometry.cluster._scores import clustering_error
 
 # A clustering is nearly as good as another if it leaks at most this many times as much.
-NEARLY_AS_GOOD = 1.5
+_NEARLY_AS_GOOD = 1.5
 NEGLIGIBLE_LEAKAGE = 0.005
 # Below this share of the mean size, a cluster is more often near-duplicates than a class.
 _TINY, _TINY_PENALTY = 0.2, 4
@@ -47,7 +47,7 @@ class Candidate:
         penalties = np.maximum(_TINY / sizes, 1) ** _TINY_PENALTY / np.sqrt(sizes)
         return float(shares[first != second].sum() / by_chance * np.exp(np.log(penalties).mean()))
 
-    def leaks_like(self, other: "Candidate", factor: float = NEARLY_AS_GOOD) -> bool:
+    def leaks_like(self, other: "Candidate", factor: float = _NEARLY_AS_GOOD) -> bool:
         """Tell whether this leaks less than `other`, or not much more."""
         return self.leakage <= factor * other.leakage + NEGLIGIBLE_LEAKAGE
 
@@ -87,7 +87,7 @@ def disagreement(best: Candidate, others: Sequence[Candidate]) -> float:
         clustering_error(best.partition.labels, each.partition.labels)
         for each in others
         # A separate but tiny cluster has an inflated leakage, beside which poor cuts look good.
-        if each.leakage <= NEARLY_AS_GOOD * best.leakage and (each.separate or not best.separate)
+        if each.leakage <= _NEARLY_AS_GOOD * best.leakage and (each.separate or not best.separate)
     ]
     return max(shares, default=0.0)
 

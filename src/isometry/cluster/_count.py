@@ -1,16 +1,18 @@
 """Estimate the number of clusters from the eigenvalues of neighbour graphs."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from isometry._common.arrays import Array
 from isometry._common.progress import stage
 from isometry.cluster._graph import distance_links, neighbor_counts
 from isometry.cluster._problem import Problem
 from isometry.cluster._regression import Regression, Setting
 from isometry.cluster._spectral import Spectrum, labels_from, lowest_modes, symmetric_graph
-from isometry.geometry._internal import fit_flat
+from isometry.geometry._internal import distances_to, fit_flat
 
 MAX_CLUSTERS = 100
 _FEWEST_ROWS = 4
@@ -21,25 +23,36 @@ _TINY_CLUSTERS = 8
 _LEAP = 10
 # A smaller leap still beats a gap that does not stand out.
 _SMALL_LEAP = 3
-# A count is sure if its gap is this share of the eigenvalue after it. Uneven clusters need more,
-# since a small one is often only a group of near-duplicates.
-_SURE_SHARE = 0.25
+# The least evidence for a sure count. About a sixth of right counts on real data fall below it.
+_SURE = 0.034
 # Eigenvalues well below this also arise along a single curve, so gaps among them mean little.
 _SMALL_EIGENVALUE = 0.02
 
 
 class Count(NamedTuple):
-    """An estimated number of clusters, and the reason if it is unsure."""
+    """A number of clusters, and the gap after that many eigenvalues, over the root of the next.
+
+    The gap is infinite if the number was given or the eigenvalues leap, and 0 if it is a guess.
+    """
 
     n_clusters: int
-    why_unsure: str | None = None
+    gap: float = math.inf
+
+    def is_sure(self, labels: Array, stability: float = 1.0) -> bool:
+        """Tell whether the gap is wide enough for the clusters that were found.
+
+        Each further cluster is another chance to be off by one, and a small one is often only a
+        group of near-duplicates. So the smallest cluster's share of the rows counts too.
+        """
+        smallest = np.bincount(labels).min() / len(labels)
+        return self.gap == math.inf or bool(self.gap * smallest**0.5 * stability**2 >= _SURE)
 
 
 def estimate_count(problem: Problem) -> Count:
     """Estimate the number of clusters; `problem.n_clusters` is ignored."""
     most = min(MAX_CLUSTERS, len(problem.rows) // _FEWEST_ROWS)
     if most < 2:
-        return Count(1, f"{len(problem.rows)} distinct rows are too few to tell")
+        return Count(1, 0)
     problem = replace(replace(problem, n_clusters=most).sample(), n_clusters=_FIRST_GUESS)
     counts = neighbor_counts("auto", replace(problem, n_clusters=min(4, most)))[-2:]
     spectra = []
@@ -53,7 +66,8 @@ def estimate_count(problem: Problem) -> Count:
                 advance(1)
     fewest_rows = min(2 * counts[-1], len(problem.rows) // _TINY_CLUSTERS)
     count = _count_subspaces(spectra, fewest_rows)
-    is_sure, n_subspaces = count.why_unsure is None, count.n_clusters
+    n_subspaces = count.n_clusters
+    is_sure = count.is_sure(labels_from(spectra[-1], n_subspaces))
 
     # Ridge graphs see only directions, so they merge groups that lie behind or opposite each other.
     # But three or more pairs of opposite groups are no coincidence: each pair is a line.
@@ -67,7 +81,7 @@ def estimate_count(problem: Problem) -> Count:
     if _is_one_subspace(problem, spectra[-1], n_subspaces):
         return Count(1)
     if not is_sure and (n_groups := _last_leap(by_distance, _SMALL_LEAP, fewest_rows)):
-        return count._replace(n_clusters=n_groups)
+        return Count(n_groups, 0)
     return count
 
 
@@ -75,18 +89,15 @@ def _count_subspaces(spectra: list[Spectrum], fewest_rows: int) -> Count:
     """Count the eigenvalues before the widest gap, or else before a leap in the densest graph."""
     densest, values = spectra[-1], np.mean([spectrum.values for spectrum in spectra], axis=0)
     if densest.n_pieces >= len(values):
-        return Count(densest.n_pieces, "the rows fall into very many separate groups")
+        return Count(densest.n_pieces, 0)
     # The gap after the first eigenvalue is wide in any noisy graph, so it says nothing.
     count = int(np.diff(values)[1:].argmax()) + 2
     before, after = values[count - 1 : count + 1]
-    share = (after - before) / (after + _SMALL_EIGENVALUE)
     if after >= _LEAP / 2 * before:
-        share = 1
-    elif leap := _last_leap(densest, _LEAP, fewest_rows):
-        count, share = leap, 1
-    sizes = np.bincount(labels_from(densest, count))
-    is_sure = share * np.sqrt(sizes.min() / sizes.mean()) >= _SURE_SHARE
-    return Count(count, None if is_sure else "no number stands out clearly")
+        return Count(count)
+    if leap := _last_leap(densest, _LEAP, fewest_rows):
+        return Count(leap)
+    return Count(count, (after - before) / math.sqrt(after + _SMALL_EIGENVALUE))
 
 
 def _last_leap(spectrum: Spectrum, factor: float, fewest_rows: int) -> int:
@@ -105,6 +116,9 @@ def _is_one_subspace(problem: Problem, spectrum: Spectrum, count: int) -> bool:
     """Tell whether all rows together plainly span no more than a typical cluster does."""
     whole = fit_flat(problem.rows, None, problem.affine)
     if not whole.is_sharp or spectrum.n_pieces > 1:
+        return False
+    # Documents share one strong direction, but lie nowhere near it.
+    if np.mean(distances_to([whole], problem.rows) ** 2) > 1 / 2:
         return False
     labels = labels_from(spectrum, count)
     parts = [

@@ -194,15 +194,13 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         self.outlier_scores_ = distances.min(axis=1)
         nearest = nearest_flat(self._flats, distances[distinct])
         self.subspace_fit_ = float(np.mean(nearest == partition.labels))
-        self.count_is_unsure_ = count.why_unsure is not None
         self.stability_ = _stability(partition, problem)
+        self.count_is_unsure_ = not count.is_sure(partition.labels, self.stability_)
         self.disagreement_ = partition.disagreement
         self._means = cluster_means(problem, partition.labels) if partition.round else None
         votes = not (partition.round or self._subspaces_predict())
         self._vote = Vote(replace(problem), partition.labels) if votes else None
-        warn_if_unreliable(
-            count, self.stability_, self.disagreement_, self.subspace_fit_, problem.affine
-        )
+        warn_if_unreliable(self)
         return self
 
     def predict(self, X: Any) -> Array:

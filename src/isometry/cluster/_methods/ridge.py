@@ -9,14 +9,13 @@ from isometry._common.arrays import Array, Matrix
 from isometry._common.parameters import check_choice, check_flag, check_positive, is_auto
 from isometry._common.progress import stage
 from isometry.cluster._choice import (
-    NEARLY_AS_GOOD,
     NEGLIGIBLE_LEAKAGE,
     Candidate,
     choose,
     coding_length,
     disagreement,
 )
-from isometry.cluster._graph import distance_links, neighbor_counts
+from isometry.cluster._graph import MANY_LINKS, distance_links, neighbor_counts
 from isometry.cluster._k_means import k_means, k_means_stability, leading_directions
 from isometry.cluster._method import Method
 from isometry.cluster._problem import Partition, Problem
@@ -29,7 +28,7 @@ _USUAL_LINKS, _MORE_LINKS, _MOST_LINKS = 8, 12, 48
 _FEWEST_ROWS_PER_LINK, _ROWS_PER_LINK = 3, 8
 # How much more than the cleanest cut a plainer and a more exact model may leak: when each is judged
 # by its own graph, and when all are judged by one.
-_ACROSS_GRAPHS, _ON_ONE_GRAPH = (1, 2), (1.1, NEARLY_AS_GOOD)
+_ACROSS_GRAPHS, _ON_ONE_GRAPH = (1, 1.7), (1.3, 1.35)
 # Coding lengths this close are a tie, which a denser graph wins if its eigengap is clearer.
 _TIE = 0.015
 # The most leakage of round clusters that plainly stand apart.
@@ -49,8 +48,8 @@ class Ridge(Method):
         The weight of ``‖c‖²``. A small one suits exact subspaces, and a large one links plain
         nearest neighbours. ``"auto"`` tries up to seven across that range.
     n_neighbors : int or "auto", default="auto"
-        The links that each row keeps. ``"auto"`` tries 8 and, if the clusters are large enough, a
-        number from 12 to 48.
+        The links that each row keeps. ``"auto"`` tries 8 and, if the clusters are large enough, up
+        to two numbers from 12 to 48.
     signed : bool or "auto", default="auto"
         Whether to rank by ``H_ij`` itself, so that opposite rows are far apart, as they are in
         centred data. ``"auto"`` does so only with the largest of the penalties that it tries.
@@ -121,22 +120,26 @@ class Ridge(Method):
 
 
 def link_counts(n_neighbors: int | str, problem: Problem) -> list[int]:
-    """Return the number of links at which penalties are compared, and perhaps a larger one."""
+    """Return the number of links at which penalties are compared, and perhaps larger ones."""
     most = neighbor_counts(n_neighbors, problem)[-1]
     if not is_auto(n_neighbors):
         return [most]
     size = len(problem.rows) // problem.n_clusters
     if size < _FEWEST_ROWS_PER_LINK * _MORE_LINKS:
         return [min(_USUAL_LINKS, most)]
-    return [_USUAL_LINKS, int(np.clip(size // _ROWS_PER_LINK, _MORE_LINKS, _MOST_LINKS))]
+    more = int(np.clip(size // _ROWS_PER_LINK, _MORE_LINKS, _MOST_LINKS))
+    # With many links, a clique of near-duplicates cannot keep them all to itself.
+    many = min(size // 2, _MOST_LINKS)
+    return [_USUAL_LINKS, more, *[many] * (many >= MANY_LINKS and many > more)]
 
 
 def _cut_graphs(
     regression: Regression, settings: list[Setting], counts: list[int]
 ) -> tuple[Matrix, dict[str, Any], list[Candidate]]:
-    """Cut a graph for each setting, and a denser one for the best.
+    """Cut a graph for each setting, and denser ones for the best.
 
-    Return the sum of the best setting's graphs, the settings, and all cuts as that sum judges them.
+    Return the mean of the best setting's first two graphs, its settings, and all cuts as that mean
+    judges them.
     """
     problem, proposals, trials = regression.problem, [], []
     with stage("Trying penalties", len(settings)) as advance:
@@ -149,12 +152,15 @@ def _cut_graphs(
     best = by_own_graph[choose([*by_own_graph], regression, *_ACROSS_GRAPHS)]
     at = trials.index(best)
     denser = [Trial.of(links, problem) for links in proposals[at]]
-    own = [best, *denser]
+    if best.is_in_pieces() and np.bincount(best.spectrum.pieces).min() > MANY_LINKS:
+        # These are true clusters, and more links would only hide that there are too many.
+        denser = []
+    own = [best, *denser[:1]]
     judge = sum(trial.spectrum.graph for trial in own) / len(own)
     cuts = [_candidate(trial, judge) for trial in trials]
     cuts[at].preferred = True
     cuts[at + 1 : at + 1] = [
-        _candidate(trial, judge, _TIE * (trial.clarity() > best.clarity()))
+        _candidate(trial, judge, _TIE * (trial in own and trial.clarity() > best.clarity()))
         for trial in denser
     ]
     return judge, own[-1].links.settings, cuts
