@@ -95,6 +95,24 @@ def movielens():
     print_row("every fifth rating held out", f"{rmse:.3f}", model.rank_, *own)
 
 
+def growth():
+    if (folder := harness.data_folder()) is None:
+        return
+    table = np.loadtxt(folder / "movielens" / "ratings.csv", delimiter=",", skiprows=1)
+    copies = np.vstack([table[:, :3] + [1000 * copy, 0, 0] for copy in range(10)])
+    copies[:, 2] += np.random.default_rng(0).normal(0, 0.5, len(copies))
+    print_header("MovieLens", "Ratings", "Rank", "Held-out RMSE", "Time", "Ratio")
+    first = None
+    for name, records in ("as it is", table), ("each user ten times, with noise", copies):
+        start = time.perf_counter()
+        with warnings.catch_warnings(action="ignore"):
+            model = iso.MatrixCompletion(random_state=0).fit(tuple(records.T[:3]))
+        took = time.perf_counter() - start
+        first = first or took
+        cells = f"{len(records):,}", model.rank_, f"{model.holdout_rmse_:.3f}", seconds(took)
+        print_row(name, *cells, f"{took / first:.1f}×")
+
+
 def one_value():
     if (folder := harness.data_folder()) is None:
         return
@@ -112,4 +130,4 @@ def ten_million():
 
 
 if __name__ == "__main__":
-    harness.run([exact, tables, movielens, one_value, ten_million])
+    harness.run([exact, tables, movielens, growth, one_value, ten_million])

@@ -43,4 +43,5 @@ def test_completion_and_least_squares_announce_their_stages(rng):
     X = np.where(two_tastes(rng), 1, np.nan)
     stages = steps_of(lambda: MatrixCompletion(random_state=0).fit(X).recommend())[1]
     assert {"Choosing the penalty", "Fitting all entries", "Ranking"} <= set(stages)
+    assert stages["Sweeps from rank 0"] > 0
     assert "Least squares" in steps_of(lambda: linalg.lstsq(np.eye(2), [1, 2]))[1]

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from isometry import MatrixCompletion
-from isometry.recover._completion import _ridge
+from isometry.recover._completion import _ridge, _selection
 
 
 def hidden(rng, X, share):
@@ -231,3 +231,19 @@ def test_masks_and_mixed_ids_are_not_taken_for_ids(known, wanted):
     for ask in (model.recommend, lambda rows: model.predict_entries(rows, 0)):
         with pytest.raises(ValueError, match="same type as in fit"):
             ask(wanted)
+
+
+def test_a_rank_that_gains_little_for_its_cost_is_not_sought(monkeypatch, rng):
+    monkeypatch.setattr(_selection, "_COSTLY_RANK", 16)
+    monkeypatch.setattr(_selection, "_LEAST_GAIN", 0.9)
+    X = rng.standard_normal((150, 40)) @ rng.standard_normal((40, 150))
+    with pytest.warns(UserWarning, match="rank stopped at 16.*rank=32"):
+        model = MatrixCompletion(random_state=0).fit(X)
+    assert (model.rank_, model.converged_) == (16, True)
+
+
+def test_a_costly_rank_is_sought_while_the_error_falls_steeply(monkeypatch, rng):
+    monkeypatch.setattr(_selection, "_COSTLY_RANK", 16)
+    X = rng.standard_normal((100, 20)) @ rng.standard_normal((20, 100))
+    gappy = np.where(rng.random(X.shape) < 0.9, X, np.nan)
+    assert np.allclose(MatrixCompletion(random_state=0).fit_transform(gappy), X, atol=1e-3)

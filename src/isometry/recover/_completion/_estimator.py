@@ -59,6 +59,7 @@ class MatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     penalty : float or "auto"
         The weight of the nuclear norm, in the units of the data. ``"auto"`` lowers it while the
         held-out error falls, and also limits the rank where that lowers the error further.
+        It goes beyond rank 64 only while the error falls steeply, and warns if it stops early.
     rank : int, optional
         The most singular values to keep, besides the offsets. With ``penalty=0`` this is plain
         fixed-rank least squares.
@@ -73,7 +74,8 @@ class MatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         to all entries. It may be 0 if `penalty` is given.
     tol : float
         Stop when a sweep moves the fit by less than this share of the residual, and no new
-        direction exceeds the penalty by more than five times this share.
+        direction exceeds the penalty by more than five times this share. It is raised to 0.05 if
+        the search for a rank stopped early.
     max_iter : int
         The most sweeps of the last fit.
     random_state : int, Generator, RandomState or None
@@ -185,6 +187,12 @@ class MatrixCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self._choices = Choices(matrix, fitted.held, rated, as_seed(rng))
         self._has_ids = is_records(X)
         self._warn_of_gaps()
+        if fitted.is_held_back:
+            warnings.warn(
+                f"The search for a rank stopped at {self.rank_}. A higher one predicts a little "
+                f"better, but is far slower. To try it, use {option('rank', 2 * self.rank_)}.",
+                stacklevel=2,
+            )
         return self
 
     def transform(self, X: Any) -> Array:

@@ -57,6 +57,7 @@ class Fitted:
     held: Array
     error: float
     baseline_error: float
+    is_held_back: bool
 
 
 def fit_entries(
@@ -112,6 +113,7 @@ def fit_entries(
         held=held,
         error=unit * choice.error,
         baseline_error=unit * choice.baseline_error,
+        is_held_back=choice.is_held_back,
     )
 
 

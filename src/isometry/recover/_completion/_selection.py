@@ -15,6 +15,12 @@ from isometry.recover._operator import norm
 _PATH_TOL = 0.01
 _PATH_SWEEPS = 30
 _FIRST_RANK_LIMIT = 16
+# A sweep costs the square of the rank. So from this rank on, a step along the path that doubles
+# the rank must lower the error by this share.
+_COSTLY_RANK, _LEAST_GAIN = 64, 0.12
+# A fit whose rank is held back drifts on for hundreds of sweeps, and predicts no better for them.
+_HELD_BACK_TOL = 0.05
+_NOTABLE_GAIN = 0.005
 _MANY_HELD_OUT = 100_000
 _LEAST_OFFSET_PENALTY = 1e-8
 # Shares of the largest useful penalty: the end of the path, and the choice without a path.
@@ -29,10 +35,14 @@ class Choice(NamedTuple):
     model: Model
     error: float
     baseline_error: float = math.nan
+    is_held_back: bool = False
 
 
 class Search:
-    """Fits to most of the entries, and measures on the rest."""
+    """Fits to most of the entries, and measures on the rest.
+
+    It `is_held_back` if a higher rank would lower the error by too little for its cost.
+    """
 
     def __init__(self, matrix: Matrix, held: Array, rng: np.random.Generator) -> None:
         rows, columns, values = row_of_each(matrix), matrix.indices, matrix.data
@@ -40,6 +50,7 @@ class Search:
         self._is_precise = len(self._values) > _MANY_HELD_OUT
         training = some_entries(matrix, ~held)
         self._solver = Solver(training, rng)
+        self.is_held_back = False
         # The spectral norm of noise grows as the root of the number of entries.
         self._to_all = math.sqrt(matrix.nnz / training.nnz)
 
@@ -52,7 +63,11 @@ class Search:
         start = baseline._replace(settings=replace(baseline.settings, penalty=top))
         if find_penalty and len(self._values):
             best = self._walk(start, start, settings.max_rank, find_rank)
-            if find_rank and best.model.rank > 1:
+            if self.is_held_back:
+                settings = replace(settings, tol=max(settings.tol, _HELD_BACK_TOL))
+                best = best._replace(settings=replace(best.settings, tol=settings.tol))
+                best = self._walk(start, best, best.settings.max_rank, find_rank=False)
+            elif find_rank and best.model.rank > 1:
                 cut = self._cut(best)
                 cut = self._walk(start, cut, cut.settings.max_rank, find_rank=False)
                 if cut.error < best.error:
@@ -72,7 +87,7 @@ class Search:
             max_rank=max_rank,
             offset_penalty=best.settings.offset_penalty,
         )
-        return Choice(chosen, best.model, best.error, baseline.error)
+        return Choice(chosen, best.model, best.error, baseline.error, self.is_held_back)
 
     def misses(self, model: Model) -> Array:
         """Return the errors of `model` on the held-out entries."""
@@ -110,12 +125,15 @@ class Search:
                 best = trial
         return best
 
-    def _widened(self, full: Choice) -> Choice | None:
-        """Refit with twice the rank, or return None if what that adds is noise."""
+    def _widened(self, full: Choice, last: Choice) -> Choice | None:
+        """Refit with twice the rank, or return None if that adds noise or gains too little."""
         if self._is_precise and self._cut(full).error < full.error:
             return None
         wider = self._try(full, max_rank=2 * full.model.rank)
-        # New directions start small, so an imprecise error gives them the benefit of the doubt.
+        if full.model.rank >= _COSTLY_RANK and wider.error > (1 - _LEAST_GAIN) * last.error:
+            self.is_held_back = wider.error < (1 - _NOTABLE_GAIN) * full.error
+            return None
+        # New directions start small, so with few held-out entries a slight loss is forgiven.
         bar = (0.9995 if self._is_precise else 1.002) * full.error
         is_noise = wider.model.rank >= 1.5 * full.model.rank and wider.error > bar
         return None if is_noise else wider
@@ -128,7 +146,7 @@ class Search:
         while last.settings.penalty > _PATH_END * start.settings.penalty and best.error > 1e-12:
             trial = self._lowered(start, last, factor * last.settings.penalty, limit)
             while find_rank and trial.model.rank == limit < max_rank:
-                wider = self._widened(trial)
+                wider = self._widened(trial, last)
                 if wider is None:
                     return trial if trial.error < best.error else best
                 trial, limit = wider, 2 * limit

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from isometry._common.arrays import Array, Matrix
+from isometry._common.progress import Advance, stage
 from isometry.linalg import svd
 from isometry.recover._completion._entries import row_of_each, with_values
 from isometry.recover._completion._model import Model
@@ -70,6 +71,12 @@ class Solver:
 
     def fit(self, model: Model, settings: Settings) -> Fit:
         """Improve `model` until a sweep moves the fit by less than `tol` times the residual."""
+        with stage(f"Sweeps from rank {model.rank}", settings.max_iter) as advance:
+            fit = self._sweep(model, settings, advance)
+            advance(settings.max_iter - fit.n_iter)
+        return fit
+
+    def _sweep(self, model: Model, settings: Settings, advance: Advance) -> Fit:
         residual, growing = None, True
         floor = 1e-10 * self.matrix.nnz**0.5
         for n_iter in range(1, settings.max_iter + 1):
@@ -79,6 +86,7 @@ class Solver:
                 self.matrix, _as_svd(model).transposed(), settings, refit_mean=True
             )
             model = _as_svd(model)
+            advance(1)
             if earlier is None:
                 continue
             change = max(norm(residual - earlier) - floor, 0.0) / (norm(residual) or 1.0)
