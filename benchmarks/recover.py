@@ -1,4 +1,4 @@
-"""Sparse recovery and pictures, beside their targets and peers."""
+"""Sparse recovery and pictures, beside their peers."""
 
 import sys
 import time
@@ -59,9 +59,9 @@ def timed(work):
     return work(), harness.seconds(time.perf_counter() - start)
 
 
-def report(work, result, target):
-    harness.print_header("Work", "Result", "Target")
-    harness.print_row(work, result, target)
+def report(work, result):
+    harness.print_header("Work", "Result")
+    harness.print_row(work, result)
 
 
 def megapixel():
@@ -73,14 +73,13 @@ def megapixel():
         "Megapixel image from 96,000 measurements",
         f"error {miss:.1e}, {peak / 1e6:.0f} MB, {forward:.0f} + {adjoint:.0f} products, "
         f"{harness.seconds(seconds)}",
-        "1e-6, 1 GB, 100 + 100",
     )
 
 
 def basis_pursuit():
     from spgl1 import spg_bp
 
-    harness.print_header("Gaussian 2000×10000, 300 non-zeros", "isometry", "spgl1", "Ratio (3×)")
+    harness.print_header("Gaussian 2000×10000, 300 non-zeros", "isometry", "spgl1", "Ratio")
     for seed in range(3):
         A, x = sparse_problem(np.random.default_rng(seed), 2000, 10_000, 300)
         y = A @ x
@@ -111,22 +110,22 @@ def transition():
         )
     crossing = np.interp(0.5, np.sort(shares), sizes)
     rates = ", ".join(f"{share:.0%} at {m}" for m, share in zip(sizes, shares, strict=True))
-    report("Success at d = 1000, s = 50", f"one half at {crossing:.0f} ({rates})", "194 to 214")
+    report("Success at d = 1000, s = 50", f"one half at {crossing:.0f} ({rates})")
 
 
 def camera():
     from skimage import data, restoration
 
     image = data.camera()
-    harness.print_header("camera from 10%", "PSNR over 3 seeds", "Time", "Target")
-    for measure, target in ("pixels", "25 dB"), ("random", "27.5 dB"), ("fourier", ""):
+    harness.print_header("camera from 10%", "PSNR over 3 seeds", "Time")
+    for measure in "pixels", "random", "fourier":
         runs = [timed(recover.sense(image, 0.1, measure=measure, rng=s).recover) for s in range(3)]
         scores = [psnr(solution.x, image) for solution, _ in runs]
-        harness.print_row(measure, f"{min(scores):.2f} to {max(scores):.2f} dB", runs[0][1], target)
+        harness.print_row(measure, f"{min(scores):.2f} to {max(scores):.2f} dB", runs[0][1])
     missing = np.ones(image.shape, bool)
     missing.flat[maps.Sampling((round(0.1 * image.size), image.size), seed=0).indices] = False
     peer, seconds = timed(lambda: restoration.inpaint_biharmonic(image * ~missing, missing))
-    harness.print_row("scikit-image, seed 0", f"{psnr(255 * peer, image):.2f} dB", seconds, "")
+    harness.print_row("scikit-image, seed 0", f"{psnr(255 * peer, image):.2f} dB", seconds)
 
 
 def nuclear_norm():
@@ -134,24 +133,35 @@ def nuclear_norm():
     X = rng.standard_normal((60, 3)) @ rng.standard_normal((3, 60))
     A = rng.standard_normal((1100, X.size))
     found, seconds = timed(lambda: recover.nuclear_norm(A, A @ X.ravel(), X.shape))
-    report("Rank 3, 60×60, 1,100 measurements", f"error {error(found.x, X):.1e}, {seconds}", "1e-6")
+    report("Rank 3, 60×60, 1,100 measurements", f"error {error(found.x, X):.1e}, {seconds}")
 
 
-def large_picture():
+def large_picture(measures=("random", "pixels")):
     from PIL import Image
 
     if (folder := harness.data_folder()) is None:
         return
     whole = np.asarray(Image.open(folder / "retina.jpg"))
-    harness.print_header("retina from 10%", "Measure", "PSNR", "Iterations", "Time", "To the crop")
-    for measure in "random", "fourier", "pixels":
-        crop = None
-        for name, image in ("central 512×512", whole[450:962, 450:962]), ("1411×1411", whole):
+    smaller = {
+        "the same at 448×448": np.asarray(Image.fromarray(whole).resize((448, 448))),
+        "its central 448×448": whole[481:929, 481:929],
+        "its central 512×512": whole[450:962, 450:962],
+    }
+    harness.print_header(
+        "retina from 10%", "Measure", "PSNR", "Iterations", "Time", "Whole over this"
+    )
+    for measure in measures:
+        slowest = None
+        for name, image in {"1411×1411": whole, **smaller}.items():
             measured, start = recover.sense(image, 0.1, measure=measure, rng=0), time.perf_counter()
             found, took = measured.recover(), time.perf_counter() - start
-            crop, quality = crop or took, f"{psnr(found.x, image):.2f} dB"
-            times = harness.seconds(took), f"{took / crop:.1f}×"
+            slowest, quality = slowest or took, f"{psnr(found.x, image):.2f} dB"
+            times = harness.seconds(took), f"{slowest / took:.1f}×"
             harness.print_row(name, measure, quality, found.n_iter, *times)
+
+
+def large_fourier():
+    large_picture(["fourier"])
 
 
 def tomography():
@@ -223,6 +233,7 @@ if __name__ == "__main__":
             camera,
             nuclear_norm,
             large_picture,
+            large_fourier,
             tomography,
             audio,
             sparse_lasso,

@@ -36,7 +36,8 @@ class Operator:
 
     def __init__(self, A: Any) -> None:
         self.matrix: Matrix | None = None
-        self._source, self.keeps_single = A, isinstance(A, Map)
+        self._source = A
+        self.keeps_single = isinstance(A, Map) or getattr(A, "keeps_single", False)
         if hasattr(A, "matvec"):
             self.dtype = float_dtype(getattr(A, "dtype", None) or np.float64)
         else:

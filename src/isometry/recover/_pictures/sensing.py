@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
 from isometry import maps
-from isometry._common.arrays import Array
+from isometry._common.arrays import Array, float_dtype
 
 MEASURES = ("random", "fourier", "pixels")
 
@@ -17,30 +17,68 @@ def sensing_operator(measure: str, shape: tuple[int, ...], m: int, seed: int) ->
     d = math.prod(shape)
     if measure == "random":
         return maps.Cosine((m, d), seed=seed, rounds=2)
-    colours = math.prod(shape[2:])
-    choose = chosen_pixels if measure == "pixels" else _chosen_frequencies
-    places = choose(shape[0], shape[1], m // colours, seed)
+    height, width, colours = *shape[:2], math.prod(shape[2:])
+    if measure == "fourier":
+        return _Fourier(
+            (height, width, colours), _chosen_frequencies(height, width, m // colours, seed)
+        )
+    places = chosen_pixels(height, width, m // colours, seed)
 
-    def transform(x: Array) -> Array:
-        if measure == "pixels":
-            return x.reshape(-1, colours)
-        # The Hartley transform: real, its own inverse, and at ±f worth the Fourier sample at f.
-        spectrum = fft.fft2(x.reshape(*shape[:2], colours), axes=(0, 1), norm="ortho")
-        return np.asarray(spectrum.real - spectrum.imag).reshape(-1, colours)
+    def spread(y: Array) -> Array:
+        x = np.zeros((height * width, colours), np.result_type(y, np.float64))
+        x[places] = y.reshape(-1, colours)
+        return x.ravel()
 
-    def forward(x: Array) -> Array:
+    return LinearOperator(
+        (m, d), lambda x: x.reshape(-1, colours)[places].ravel(), spread, dtype=np.float64
+    )
+
+
+class _Fourier(LinearOperator):
+    """Entries of the Hartley transform: the real part of the spectrum less its imaginary part.
+
+    Those at f and -f say as much as the Fourier sample at f. A real picture needs only half its
+    spectrum, since the other half is the mirror image, conjugated.
+    """
+
+    keeps_single = True
+
+    def __init__(self, sides: tuple[int, int, int], places: Array) -> None:
+        height, width, colours = self._sides = sides
+        super().__init__(np.float64, (len(places) * colours, math.prod(sides)))
+        row, column = np.divmod(places, width)
+        half = width // 2 + 1
+        # For the frequencies and for their mirror images: which are in that half, and where.
+        self._halves = [
+            (np.flatnonzero(c < half), (r * half + c)[c < half], sign)
+            for r, c, sign in [(row, column, -1), (-row % height, -column % width, 1)]
+        ]
+
+    def _matvec(self, x: Array) -> Array:
         if x.dtype.kind == "c":
-            return forward(x.real) + 1j * forward(x.imag)
-        return transform(x)[places].ravel()
+            return self._matvec(x.real) + 1j * self._matvec(x.imag)
+        planes = x.reshape(self._sides).transpose(2, 0, 1)
+        y = np.empty((self.shape[0] // len(planes), len(planes)), float_dtype(x.dtype))
+        for colour, plane in enumerate(planes):
+            spectrum = fft.rfft2(plane.astype(y.dtype), norm="ortho").ravel()
+            for which, where, sign in self._halves:
+                samples = spectrum[where]
+                y[which, colour] = samples.real + sign * samples.imag
+        return y.ravel()
 
-    def adjoint(y: Array) -> Array:
+    def _rmatvec(self, y: Array) -> Array:
         if y.dtype.kind == "c":
-            return adjoint(y.real) + 1j * adjoint(y.imag)
-        spread = np.zeros((d // colours, colours))
-        spread[places] = y.reshape(-1, colours)
-        return transform(spread).ravel()
-
-    return LinearOperator((m, d), forward, adjoint, dtype=np.float64)
+            return self._rmatvec(y.real) + 1j * self._rmatvec(y.imag)
+        height, width, colours = self._sides
+        x = np.empty(self._sides, float_dtype(y.dtype))
+        for colour, values in enumerate(y.reshape(-1, colours).T):
+            spectrum = np.zeros(height * (width // 2 + 1), np.result_type(x, np.complex64))
+            for which, where, sign in self._halves:
+                spectrum[where] += values[which] * complex(0.5, sign / 2)
+            x[..., colour] = fft.irfft2(
+                spectrum.reshape(height, -1), (height, width), norm="ortho", overwrite_x=True
+            )
+        return x.ravel()
 
 
 def chosen_pixels(height: int, width: int, count: int, seed: int) -> Array:

@@ -11,7 +11,8 @@ _BRIGHTNESS_WEIGHT = 0.5
 # The square of the gradient's norm is at most this.
 NORM_SQUARED = 8
 _STRIP_BYTES = 2**19
-_FEWEST_STRIP_ROWS = 24
+# Each seam between strips slows convergence, which outweighs the cache in a wide picture.
+_FEWEST_STRIP_ROWS = 64
 
 
 def as_planes(x: Array, shape: tuple[int, ...]) -> Array:

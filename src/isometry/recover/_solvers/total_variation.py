@@ -24,9 +24,11 @@ from isometry.recover._solvers._gradient import (
     misalignment,
 )
 
-# A projection costs as much as several smoothing steps, and ten of these save two projections in
-# three. The smoothing is not exact, which bears less over-relaxation than splitting does.
-_SMOOTHING_STEPS = 10
+# A projection costs as much as many smoothing steps, and each of those saves projections.
+_SMOOTHING_STEPS = 16
+# The primal error falls the faster of the two, so the step may let it lead.
+_PRIMAL_WEIGHT = 0.6
+# The smoothing is not exact, so it allows less over-relaxation than splitting does.
 _ALTERNATING_RELAXATION = 1.5
 _SPLITTING_RELAXATION = 1.8
 _BLURRY_STEPS = 4
@@ -196,7 +198,7 @@ def _alternate(A: Operator, goal: Goal, shape: tuple[int, ...]) -> tuple[Array, 
         goal.report(error := max(primal, dual))
         if error <= goal.tol:
             break
-        u *= tau.balance(primal, dual)
+        u *= tau.balance(_PRIMAL_WEIGHT * primal, dual)
     if x.dtype != goal.y.dtype:
         x = x.astype(goal.y.dtype)
         x += A.least_norm(_beyond(goal.y - A.forward(x), radius))
