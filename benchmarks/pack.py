@@ -249,21 +249,17 @@ def scale():
     picture = np.asarray(Image.open(harness.data_folder() / "retina.jpg"))[200:1215, 200:1215]
     patches = np.lib.stride_tricks.sliding_window_view(picture, (16, 16, 3)).reshape(-1, 768)
     tenth = np.sort(np.random.default_rng(0).choice(len(patches), len(patches) // 10, False))
-    harness.print_header("Patches", "Flags", "Bytes a row", "Recall", "Time", "Peak memory")
+    harness.print_header("Patches", "Bytes a row", "Recall", "Time", "Peak memory")
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "patches.npy"), Path(folder, "patches.isoz")
-        for X, goal in [
-            (patches[tenth], "--bytes 64"),
-            (patches, "--bytes 64"),
-            (patches, "--eps 0.2"),
-        ]:
+        for X in (patches[tenth], patches):
             np.save(source, X)
-            words = ["pack", str(source), *goal.split(), "--memory", "600MB", "-o", str(output)]
+            words = ["pack", str(source), "--bytes", "64", "--memory", "600MB", "-o", str(output)]
             code = f"from isometry.cli import main; assert main({words!r}) == 0"
             (peak, _), took = timed(lambda code=code: harness.peak_memory(code))
             packed = iso.load(output)
             harness.print_row(
-                *(f"{len(X):,}", goal, f"{packed.bytes_per_row:.0f}"),
+                *(f"{len(X):,}", f"{packed.bytes_per_row:.0f}"),
                 *(f"{packed.neighbor_recall:.3f}", harness.seconds(took), format_bytes(peak)),
             )
 

@@ -54,6 +54,7 @@ FILES = {
     "tutorial.md": lambda rng: None,
     "commands.md": lambda rng: None,
     "sentence-embeddings.md": embeddings,
+    "packing.md": embeddings,
     "single-cell.md": counts,
     "faces.md": portraits,
 }

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isometry._common.arrays import Array, float_dtype
+from isometry._common.arrays import Array, float_dtype, row_blocks
 from isometry._common.progress import stage
 from isometry.packing._codes import Codes, encode
 from isometry.packing._model import scaled
@@ -23,7 +23,7 @@ _ROUGH_ERROR = 0.08
 _TWIN_SHARE = 0.2
 # Codes tell a row's neighbour only if it lies farther than this many times their error.
 _RESOLVED, _SURVEYS = 2.0, 3
-_TWINS_MEASURED = 2000
+_TWINS_MEASURED, _ROWS_AT_ONCE = 2000, 2**16
 
 
 class Ladder:
@@ -59,6 +59,7 @@ class Draft:
 
         firsts, everyone = first_equals(source), np.arange(n)
         distinct, lengths = np.flatnonzero(firsts == everyone), np.maximum(codes.lengths(), 1e-30)
+        del codes
         nearest, gaps, asking = everyone.copy(), np.full(n, np.inf), distinct
         for _ in range(_SURVEYS):
             found, distances = nearest_others(source, self.records, asking, distinct)
@@ -125,17 +126,22 @@ class Draft:
         self.records = replace(records, tiers=records.tiers + ladder.tiers, codes=codes)
 
     def _code(self, numbers: Array, tier_of: Array) -> None:
-        source, records = self._task.source, self.records
-        codes, is_new = records.codes, tier_of != records.codes.tier_of[numbers]
+        is_new = tier_of != self.records.codes.tier_of[numbers]
         with stage("Packing", int(is_new.sum())) as advance:
             for are_twins in (False, True):
-                chosen = is_new & ((records.parents[numbers] >= 0) == are_twins)
-                rows, tiers, parts = numbers[chosen], tier_of[chosen], []
-                for batch in batches(source, len(rows)):
-                    twins = rows_of(source, records.parents[rows[batch]]) if are_twins else None
-                    X = source.take(rows[batch])
-                    parts.append(encode(records.model, records.tiers, X, tiers[batch], twins))
-                    advance(len(X))
-                if parts:
-                    codes = codes.replaced(rows, Codes.joined(parts))
-        self.records = replace(records, codes=codes)
+                chosen = is_new & ((self.records.parents[numbers] >= 0) == are_twins)
+                rows, tiers = numbers[chosen], tier_of[chosen]
+                # New codes wait in memory beside the old ones, so only so many are made at once.
+                for run in row_blocks(len(rows), 1, _ROWS_AT_ONCE):
+                    new = self._encoded(rows[run], tiers[run], are_twins)
+                    codes = self.records.codes.replaced(rows[run], new)
+                    self.records = replace(self.records, codes=codes)
+                    advance(len(new))
+
+    def _encoded(self, rows: Array, tier_of: Array, are_twins: bool) -> Codes:
+        source, records, parts = self._task.source, self.records, []
+        for batch in batches(source, len(rows)):
+            twins = rows_of(source, records.parents[rows[batch]]) if are_twins else None
+            X = source.take(rows[batch])
+            parts.append(encode(records.model, records.tiers, X, tier_of[batch], twins))
+        return Codes.joined(parts)

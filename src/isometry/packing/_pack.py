@@ -242,10 +242,10 @@ def _warn_of_shortfalls(packed: PackedRows, source: RowSource) -> None:
         messages.append(
             f"Some pairs are outside eps even so: see the certificate of {source.name}."
         )
-    if source.memory is not None and 2 * size > source.memory:
+    if source.memory is not None and 4 * size > source.memory:
         messages.append(
-            f"The packed rows and their lists take {format_bytes(2 * size)}, which is more than "
-            f"{option('memory')} allows. They are held in memory whole."
+            f"The packed rows and their lists take {format_bytes(2 * size)}. They are held in "
+            f"memory whole, so the job may have used more than {option('memory')} allows."
         )
     for message in messages:
         warnings.warn(message, stacklevel=4)

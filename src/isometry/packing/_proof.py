@@ -21,6 +21,8 @@ from isometry.packing._sizes import Task
 _BOLDNESS, _CAUTION = 1.8, 3.0
 # Pairs beyond this share of eps are measured again after each change, before any longer check.
 _WATCHED = 0.85
+# Repairs aim just inside eps, so that no verdict hangs on how a machine rounds.
+_AIM = 0.999
 _MOST_RUNGS = 10
 # Of two rows with like errors, the one in more failing pairs is refined.
 _LOAD_POWER = 0.25
@@ -100,7 +102,7 @@ class _Proof:
 
     def _refine(self, pairs: Pairs) -> Array:
         """Refine what adds most error to each failing pair. Returns which rows that changes."""
-        records, excess = self.draft.records, np.abs(pairs.ratios - 1) / self._eps
+        records, excess = self.draft.records, np.abs(pairs.ratios - 1) / (_AIM * self._eps)
         first, second = (self._lineage(rows[excess > 1]) for rows in pairs[:2])
         both = np.hstack([first, second])
         # An ancestor of both rows moves them alike.

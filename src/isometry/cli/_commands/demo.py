@@ -1,6 +1,7 @@
 """``isometry demo``: the main job on data that needs no download."""
 
 import time
+import warnings
 from typing import Any
 
 from isometry.cli._certificates import checked_eps
@@ -17,7 +18,9 @@ def demo(eps: Eps = 0.2, output: Output = None, seed: Seed = 0) -> Summary:
     $ isometry demo
     """
     from isometry import io, plan
+    from isometry._common.memory import format_bytes
     from isometry.distortion import neighbor_recall
+    from isometry.packing import pack
     from isometry.projection import CertifiedProjection
     from isometry.stream import Outcome
 
@@ -28,6 +31,11 @@ def demo(eps: Eps = 0.2, output: Output = None, seed: Seed = 0) -> Summary:
     rows = model.fit_transform(X)
     seconds = time.perf_counter() - start
     fewest.fit(X)
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "The rows are too few"
+        )  # Its line gives the model's size.
+        packed = pack(rows, eps=model.eps, rng=seed)
     if output is not None:
         io.write(output, rows)
 
@@ -37,15 +45,21 @@ def demo(eps: Eps = 0.2, output: Output = None, seed: Seed = 0) -> Summary:
     classical = plan.points(len(rows), eps).bounds["classical"]
     least = f"{fewest.n_components_:,} columns keep all these pairs too"
     peer = f"scikit-learn's random projection asks for {classical:,} columns, and checks nothing"
+    small = (
+        f"{packed.bytes_per_row:.0f} bytes a row, not {rows[0].nbytes:,}, keep the reduced rows "
+        f"within eps, beside a model of {format_bytes(packed.model_bytes)} (isometry pack)"
+    )
     read, wrote = files(outcome, output)
     return promised(reduced(model, outcome), model, outcome).adding(
         ("Fewest", f"{least}, with no promise for new rows (--fewest)"),
+        ("Packed", small),
         ("Compare", peer),
         ("Time", f"{seconds:.1f} s for the {model.n_components_:,} columns, with the check"),
         read,
         *([wrote] if output else []),
         ("Next", "isometry reduce YOUR_DATA --eps 0.2 -o small.npy"),
         seconds=seconds,
+        bytes_per_row=packed.bytes_per_row,
         n_components_fewest=fewest.n_components_,
     )
 

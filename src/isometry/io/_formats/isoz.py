@@ -30,7 +30,7 @@ def unpacking(contents: "Contents", path: Path) -> Dataset:
         _Unpacking(contents.records, path),
         None if ids is None else as_ids(ids),
         None if names is None else as_names(np.array(names, object)),
-        notes=("unpacked, so close to the original rows but not equal to them",),
+        notes=("packed, so near the original rows but not equal to them",),
         picture_shape=contents.columns.picture_shape,
     )
 
