@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from embedding_tables import made_up, write_tables
 from PIL import Image
 from scipy import io, sparse
 
@@ -22,10 +23,7 @@ def tables(rng):
 
 
 def embeddings(rng):
-    rows = np.float32(rng.normal(size=(320, 160)) / np.arange(1, 161))
-    rows[1] = rows[0]
-    np.save("sentences.npy", rows[:300])
-    np.save("queries.npy", rows[300:])
+    write_tables(*made_up(rng, [500, 30, 20], 64))
 
 
 def counts(rng):

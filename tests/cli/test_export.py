@@ -43,6 +43,28 @@ def test_the_matrix_and_onnx_both_give_the_applied_rows(kind, rows, cli):
     assert_allclose(run_onnx(cli, rows), Y, atol=1e-5, strict=True)
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize("dtype", ["int8", "float16"])
+def test_onnx_and_the_printed_steps_scale_clip_and_round_as_apply_does(metric, dtype, rows, cli):
+    rows = rows * np.float32([0, 1e-25, 1e25, 30, *[1] * 26])[:, None]
+    np.save("new.npy", rows)
+    Y = applied(cli, "--dim", 16, "--fit", "--metric", metric, "--dtype", dtype)
+    steps = cli("export", "m.iso", "-o", "m.npy", "--json").json
+    assert (steps["metric"], steps["dtype"]) == (metric, dtype)
+    lengths = np.linalg.norm(np.float64(rows), axis=1, keepdims=True)
+    unit = rows / np.maximum(lengths, 1e-300) if metric == "cosine" else rows
+    most = 127 if dtype == "int8" else 65504
+    by_hand = np.clip(unit @ np.load("m.npy").T / steps["scale"], -most, most)
+    for result in (
+        run_onnx(cli, rows),
+        (np.rint(by_hand) if dtype == "int8" else by_hand).astype(dtype),
+    ):
+        # A sum in another order can fall on the other side of a half step.
+        assert result.dtype == Y.dtype
+        assert np.mean(result == Y) > 0.97
+        assert_allclose(np.float64(result), Y, rtol=2e-3, atol=1 if dtype == "int8" else 1e-5)
+
+
 @pytest.mark.parametrize("name", ["m.csv", "m.parquet", "m.h5", "m.mat", "m.zarr"])
 def test_the_matrix_keeps_the_names_of_the_columns(name, rows, cli):
     Y = applied(cli, "--dim", 16)

@@ -127,7 +127,9 @@ def s3(tmp_path_factory):
         def is_ready():
             socket.create_connection((HOST, ports[0]), timeout=1).close()
             store.makedirs("corpus", exist_ok=True)
-            store.pipe("corpus/_ready", bytes(10_000))
+            # For some seconds it takes one write, and then fails while it makes its volumes.
+            for at in range(3):
+                store.pipe(f"corpus/_ready{at}", bytes(10**7))
 
         with serving(start, is_ready, cwd=folder):
             yield store

@@ -26,6 +26,8 @@ class Recipe:
     # The type of the output, if it is narrower than that of the input.
     dtype: str | None
     scale: float
+    # The fitted rows that the model rounds in a way of their own, which no recipe does.
+    n_listed: int = 0
 
     @classmethod
     def of(cls, model: Any) -> Self:
@@ -33,7 +35,8 @@ class Recipe:
         matrix, pipeline = dense(model.components_), model._pipeline
         if (rounding := pipeline.rounding) is None:
             return cls(matrix, pipeline.normalizes, None, 1.0)
-        return cls(matrix, pipeline.normalizes, rounding.dtype, rounding.scale)
+        n_listed = 0 if rounding.listed is None else len(rounding.listed)
+        return cls(matrix, pipeline.normalizes, rounding.dtype, rounding.scale, n_listed)
 
 
 def write_onnx(path: PathLike, recipe: Recipe) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from isometry.cli._options import READS, WRITES
-from isometry.cli._summary import Summary
+from isometry.cli._summary import Summary, counted
 
 
 def export(
@@ -21,8 +21,8 @@ def export(
 ) -> Summary:
     """Write a saved model as ONNX or as a plain matrix, for a service without isometry.
 
-    ONNX does all that 'apply' does. The matrix has a row for each output column, and the summary
-    says what to do before and after multiplying by it.
+    ONNX scales, maps and rounds each row. The matrix has a row for each output column, and the
+    summary says what to do before and after multiplying by it.
 
     $ isometry export model.iso -o model.onnx
     $ isometry export model.iso -o matrix.npy
@@ -57,6 +57,9 @@ def export(
         lines = [("To apply", "; ".join(steps))]
     if columns is not None:
         lines.append(("Columns", f"in the fitted order, from {columns[0]!r} to {columns[-1]!r}"))
+    if recipe.n_listed:
+        rows = counted(recipe.n_listed, "fitted row")
+        lines.append(("Rounding", f"to the nearest; 'apply' rounds {rows} otherwise, to keep eps"))
     form = "ONNX" if is_onnx else f"a {k:,}×{d:,} matrix"
     figures = {
         "n_features": d,
