@@ -85,6 +85,12 @@ Csr csr(const PyCsr& given, i64 n_columns) {
     return {first, indices.data(), values.data(), size_of(starts) - 1};
 }
 
+void extremes(Input x, OutputOf<double> ends, int n_threads) {
+    require(x.stride(1) == 1 && ends.shape(0) == x.shape(0) && ends.shape(1) == 2,
+            "input and output do not fit");
+    launch(&PairKernels::extremes, {float_matrix(x), ends.data()}, n_threads);
+}
+
 void round_rows(Input x, TableOf<i64> rows, double scale, TableOf<double> centre, bool is_whole,
                 double base, const PyRounded& out, Column<double> norms, Column<double> losses,
                 int n_threads) {
@@ -174,6 +180,7 @@ void nearest(const PyEstimates& given, bool either_sign, TableOf<i64> row_number
 }  // namespace
 
 void define_pair_kernels(nb::module_& module) {
+    define(module, "extremes", extremes);
     define(module, "round_rows", round_rows);
     define(module, "rounded_products", rounded_products);
     define(module, "sparse_products", sparse_products);

@@ -30,6 +30,12 @@ struct Rounded {
     bool is_coarse = false;
 };
 
+// The rows are contiguous floats. Zero counts as a value of each.
+struct ExtremesJob {
+    Matrix input;
+    double* ends;  // rows x 2; NaN for a row that is not finite
+};
+
 struct RoundJob {
     Matrix input;
     const i64* rows;  // of the input, one for each row of the output
@@ -117,6 +123,7 @@ struct PairKernels {
     void (*sparse_products)(const SparseProductsJob&, Work&);
     void (*sift_pairs)(const SiftJob&, Work&);
     void (*nearest)(const NearestJob&, Work&);
+    void (*extremes)(const ExtremesJob&, Work&);
 };
 
 }  // namespace isometry

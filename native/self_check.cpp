@@ -123,7 +123,8 @@ struct Check {
     void pairs(const PairKernels& table, i64 width, bool is_bytes, bool is_whole,
                bool is_coarse = false) {
         const i64 n = 70 + draw<i64>(1, 80)[0];
-        const i64 n_groups = is_coarse ? (width + 15) / 16 * 4 : (width * (is_bytes ? 1 : 2) + 3) / 4;
+        const i64 n_groups =
+            is_coarse ? (width + 15) / 16 * 4 : (width * (is_bytes ? 1 : 2) + 3) / 4;
         auto pixels = draw<u8>(n * width, 256);
         auto floats = normals<float>(n * width, Type::float32);
         const Matrix input = is_whole ? Matrix{pixels.data(), Type::uint8, n, width, width, 1}
@@ -309,6 +310,13 @@ int main() {
         for (i64 width : {1, 16, 17, 64, 130, 301, 1000, 8192})
             coarse.pairs(*set.pair_kernels, width, true, false, true);
         check.digests["pairs_coarse"] = coarse.digests["pairs"];
+        for (i64 width : {1, 15, 64, 301}) {
+            auto values = coarse.normals<float>(40 * width, Type::float32);
+            const Matrix rows{values.data(), Type::float32, 40, width, width, 1};
+            std::vector<double> ends(80);
+            run(set.pair_kernels->extremes, ExtremesJob{rows, ends.data()}, 2);
+            check.record("extremes", ends);
+        }
         if (!digests.empty() && check.digests != digests) {
             std::printf("%s differs from the baseline\n", set.name);
             return 1;

@@ -29,8 +29,8 @@ struct PartialSums {
     }
 };
 
-// Rotates a row by Hadamard transforms of 16 values that lie far apart, which makes it four times as
-// long. A few large columns would otherwise set the step for all. Both rows need a spare vector.
+// Rotates a row by Hadamard transforms of 16 values that lie far apart, and makes it 4 times as long.
+// A few large columns would otherwise set the step for all. Both rows need a spare vector.
 INLINE void spread(const float* row, i64 count, float* to) {
     const i64 gap = count / coarse_multiple;
     // Backwards, since the last vector spills over into places that the first ones then write.
@@ -82,7 +82,8 @@ void round_coarsely(const RoundJob& job, Work& work) {
     const Scratch<float> floats(work, 3 * spaced);
     if (!floats.data) return;
     __builtin_memset(floats.data, 0, 3 * spaced * sizeof(float));
-    float *const signs = floats.data, *const centred = signs + spaced, *const row = centred + spaced;
+    float* const signs = floats.data;
+    float *const centred = signs + spaced, *const row = centred + spaced;
     // Scattered signs keep the rotation from gathering a smooth row into a few values.
     for (u32 j = 0; j < width; ++j) signs[j] = with_sign(0.25f, (j * j * 0x9E3779B9) >> 31);
     const double scale = job.scale, *const centre = job.centre;

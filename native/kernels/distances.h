@@ -50,6 +50,13 @@ void add_distances(const DistancesJob& job, i64 first, i64 last, i64 column, i64
     for (i64 pair = first; pair < last; ++pair) {
         const In* a = row_of<In>(job.a, job.first[pair]) + column * a_stride;
         const In* b = row_of<In>(job.b, job.second[pair]) + column * b_stride;
+        // The next pair's rows are seldom in cache, except in a search, which sums in float32.
+        const i64 next = least(pair + 1, last - 1);
+        const bool fetches = !job.single && a_stride == 1 && b_stride == 1;
+        for (i64 j = 0; fetches && j < width; j += 64 / sizeof(In)) {
+            __builtin_prefetch(row_of<In>(job.a, job.first[next]) + column + j);
+            __builtin_prefetch(row_of<In>(job.b, job.second[next]) + column + j);
+        }
         job.squares[pair] += a_stride == 1 && b_stride == 1
                                  ? squared_distance(job, a, 1, b, 1, width)
                                  : squared_distance(job, a, a_stride, b, b_stride, width);

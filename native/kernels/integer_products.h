@@ -197,7 +197,7 @@ private:
     }
 
 #if defined(SHORT_SUMS)
-    // The instruction takes one side as unsigned, so 128 is added to the rows' bytes. Each short sum
+    // The instruction takes one side as unsigned, so 128 is added to the rows' bytes. Each sum
     // starts at minus what that will add. It may wrap on the way, but ends at a true sum that fits.
     static constexpr u32 row_flip = 0x80808080;
     static constexpr int n_vectors = Words::n_vectors, part = n_vectors * lanes<u32>;

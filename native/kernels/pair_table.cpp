@@ -1,4 +1,5 @@
 // Compiled once for each instruction set, with KERNEL_TABLE naming the result.
+#include "extremes.h"
 #include "nearest.h"
 #include "ratios.h"
 #include "rounding.h"
@@ -7,7 +8,7 @@
 namespace isometry {
 
 extern const PairKernels KERNEL_TABLE;
-const PairKernels KERNEL_TABLE = {round_rows, rounded_products, sparse_products, sift_pairs,
-                                  nearest};
+const PairKernels KERNEL_TABLE = {round_rows, rounded_products, sparse_products,
+                                  sift_pairs, nearest,          extremes};
 
 }  // namespace isometry

@@ -90,6 +90,7 @@ def sparse_distances(
     n_threads: int,
     /,
 ) -> None: ...
+def extremes(x: _Array, ends: _Array, n_threads: int, /) -> None: ...
 def round_rows(
     x: _Array,
     rows: _Array,

@@ -239,3 +239,18 @@ def test_the_tolerance_of_the_extremes_hides_no_failure():
         1,
         (398, 399),
     )
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("column", [0, 300, 2052])
+def test_one_value_of_wide_rows_is_not_overlooked(dtype, column, rng, each_instruction_set):
+    X = rng.random((40, 2053)).astype(dtype)
+    for _ in each_instruction_set():
+        for value in (-7, 9):
+            X[33, column] = value
+            assert MeasuredRows(X).largest == abs(value)
+        for value in (np.nan, np.inf, -np.inf):
+            X[33, column] = value
+            with pytest.raises(ValueError, match="row 33"):
+                MeasuredRows(X)
+    assert MeasuredRows(X[:0]).largest == 0

@@ -1,11 +1,14 @@
+from collections import defaultdict
+
 import numpy as np
 import pytest
+from ratios import assert_describes
 from rows import InBlocks
 from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 
 import isometry as iso
-from isometry._distances import ArraySource, _budget, nearest_rows
+from isometry._distances import ArraySource, MeasuredRows, _budget, nearest_rows
 from isometry.distortion import _scope
 from isometry.distortion._internal import Check, Sides, choose_scope
 
@@ -149,3 +152,48 @@ def test_blocks_give_the_certificate_of_the_whole(trouble, rows):
     X[299, 0] = np.nan
     with pytest.raises(ValueError, match="NaN at row 299"):
         Check(sides(X, Y, "blocks"), 0.7).all_pairs()
+
+
+@pytest.fixture
+def coarse_asked(monkeypatch):
+    """Record, for the rows of each width, whether each tile's estimates were to be coarse."""
+    asked, estimates = defaultdict(list), MeasuredRows.estimates
+
+    def recording(self, *arguments, coarse=False):
+        asked[self.rows.shape[1]].append(coarse)
+        return estimates(self, *arguments, coarse=coarse)
+
+    monkeypatch.setattr(MeasuredRows, "estimates", recording)
+    return asked
+
+
+def test_coarse_estimates_are_given_up_for_the_narrower_side_first(coarse_asked, rng):
+    X = rng.normal(size=(400, 300))
+    # Rounding hardly blurs the distances of X, but does blur those in each of the two clusters.
+    Y = X[:, :100] + 100 * (np.arange(400) % 2)[:, None]
+    assert_describes(iso.certify(X, Y, eps=0.2), X, Y)
+    assert coarse_asked == {300: [True], 100: [True, False]}
+
+
+def test_coarse_estimates_are_tried_again_after_a_hard_tile(coarse_asked, rng, monkeypatch):
+    monkeypatch.setattr(_budget, "TILE_ROWS", 100)
+    X = rng.normal(size=(800, 300))
+    X[:100] = X[0] + 0.01 * X[:100]
+    Y = iso.maps.Hadamard((100, 300)).project(X)
+    assert_describes(iso.certify(X, Y, eps=0.9), X, Y)
+    assert coarse_asked[300][:2] == [True, False]
+    assert any(coarse_asked[300][2:])
+
+
+def test_large_tiles_are_cut_before_their_products_are_stored(rng, monkeypatch):
+    X = 1e-6 * rng.normal(size=(900, 8)) + 1e3 * (np.arange(900) % 2)[:, None]
+    Y, shapes, products = X[:, :6], [], MeasuredRows.products
+    both = Sides(InBlocks(X, 10**6), InBlocks(Y, 10**6))
+
+    def recording(*arguments):
+        shapes.extend((found := products(*arguments)).inner.shape)
+        return found
+
+    monkeypatch.setattr(MeasuredRows, "products", recording)
+    assert_describes(Check(both, 0.2).all_pairs().certificate(exhaustive=True), X, Y)
+    assert max(shapes) <= both.budget.tile < both.budget.fused_tile

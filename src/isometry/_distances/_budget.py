@@ -28,6 +28,8 @@ class RowBudget:
         Rows that stay in memory while the blocks pass by.
     tile : int
         Rows on each side of one comparison of pairs.
+    fused_tile : int
+        The same, where the kernel judges the products as it makes them, and stores none.
     listed : int
         Pairs that are listed at a time.
     """
@@ -35,13 +37,14 @@ class RowBudget:
     block: int
     held: int
     tile: int
+    fused_tile: int
     listed: int
 
     @classmethod
     def of(cls, memory: int | None, row_bytes: int) -> Self:
         """Share out `memory` among rows of `row_bytes` each. None sets no limit."""
         if memory is None:
-            return cls(sys.maxsize, sys.maxsize, TILE_ROWS, MOST_LISTED)
+            return cls(sys.maxsize, sys.maxsize, TILE_ROWS, TILE_ROWS, MOST_LISTED)
         if memory < (least := _LEAST_ROWS * row_bytes):
             raise MemoryError(
                 f"{format_bytes(memory)} of memory is too little for rows of "
@@ -53,5 +56,6 @@ class RowBudget:
             block=max(1, min(memory // 12, _MOST_BLOCK_BYTES) // row_bytes),
             held=memory // (6 * row_bytes),
             tile=max(2, min(tile, TILE_ROWS)),
+            fused_tile=min(memory // (8 * row_bytes), TILE_ROWS),
             listed=max(16, min(memory // (8 * _LISTED_PAIR_BYTES), MOST_LISTED)),
         )

@@ -89,6 +89,11 @@ class Grid:
         """The number of slabs in a row."""
         return max(1, -(-len(self.centre) // self.slab))
 
+    @property
+    def is_narrow(self) -> bool:
+        """Whether a row is one slab, in 8 bits or in 16."""
+        return 2 * len(self.centre) <= SLAB_BYTES
+
     def round(self, X: Matrix, rows: Run, columns: slice = slice(None)) -> Rounded:
         """Round some rows, in a slab of their columns."""
         numbers, centre = np.ascontiguousarray(numbers_of(rows), np.int64), self.centre[columns]

@@ -17,6 +17,7 @@ from isometry._common.arrays import (
     inexact_integers,
 )
 from isometry._common.distances import pair_distances
+from isometry._common.kernels import is_readable, native, threads_for
 from isometry._common.scaling import power_of_two_below
 from isometry._distances._estimates import Estimates, Products, Run, is_same, numbers_of
 from isometry._distances._grid import Grid, Rounded
@@ -29,7 +30,7 @@ _HARMLESS_SIZES = (2.0**-20, 2.0**20)
 _LARGEST_IN_SINGLE, _LARGEST_IN_DOUBLE = 2.0**30, 2.0**400
 # Above this share of stored values, sparse rows are quicker to multiply as dense ones.
 _DENSE_ENOUGH = 0.15
-_NARROWEST_COARSE = 64
+_NARROWEST_COARSE, _NARROWEST_IN_ONE_PASS = 64, 2048
 
 _Tile = TypeVar("_Tile", Products, Estimates)
 
@@ -60,7 +61,7 @@ class MeasuredRows:
         memory: int | None = None,
     ) -> None:
         values = X.data if sparse.issparse(X) else X
-        lowest, highest = values.min(initial=0), values.max(initial=0)
+        lowest, highest = _extremes(values)
         self._extremes = float(lowest), float(highest)
         self.largest = max(-self._extremes[0], self._extremes[1])
         if not math.isfinite(self.largest):
@@ -142,6 +143,10 @@ class MeasuredRows:
         # Products of wide rows are made only once if they are kept, or exact.
         is_reused = other is self and self._keeps_products
         return self.grid.n_slabs == 1 or not (is_reused or self.grid.base is not None)
+
+    def is_fused(self, other: "MeasuredRows") -> bool:
+        """Tell whether `estimates` leave the products to the kernel, which stores none."""
+        return self._is_rounded(other) and self.grid.is_narrow
 
     def use_double_precision(self) -> None:
         """Make all later `products` in float64."""
@@ -235,6 +240,16 @@ class MeasuredRows:
                 self.grid = Grid(self.grid.centre, self.scale)
             both = X[rows], None if is_triangle else Z[columns]
             return dense_products(*both, self.grid.centre, self.scale, dtype)
+
+
+def _extremes(values: Array) -> tuple[Any, Any]:
+    """Return the least and the greatest of `values` and zero. They are finite only if all are."""
+    is_wide = values.ndim == 2 and values.shape[1] >= _NARROWEST_IN_ONE_PASS
+    if is_wide and values.dtype.kind == "f" and is_readable(values) and values.flags.c_contiguous:
+        ends = np.empty((len(values), 2))
+        native.extremes(values, ends, threads_for(values.size))
+        values = ends
+    return values.min(initial=0), values.max(initial=0)
 
 
 class Held(NamedTuple):

@@ -41,25 +41,26 @@ class Comparison:
         """Whether no more pairs need be counted."""
         return self._give_up and self.tally.has_failed
 
-    def within(self, block: Block) -> None:
-        """Count the pairs among the rows of a block."""
-        parts = self._parts(block)
+    def within(self, block: Block, tile: int | None = None) -> None:
+        """Count the pairs among the rows of a block, in tiles of at most that many rows."""
+        parts = self._parts(block, tile)
         # By diagonals, so that every row soon knows how bad a pair it needs to watch.
         for gap in range(len(parts)):
             for left, right in zip(parts, parts[gap:], strict=False):
                 self._count_tile(left, right)
 
-    def between(self, first: Block, second: Block) -> None:
+    def between(self, first: Block, second: Block, tile: int | None = None) -> None:
         """Count the pairs between two blocks that share no row."""
-        for right, left in product(self._parts(second), self._parts(first)):
+        for right, left in product(self._parts(second, tile), self._parts(first, tile)):
             self._count_tile(left, right)
 
     def listed(self, left: Block, first: Array, right: Block, second: Array) -> None:
         """Count the pairs between these places in two blocks, by direct subtraction."""
         self.tally.add(*measure(left, first, right, second, self._yardsticks, self._budget))
 
-    def _parts(self, block: Block) -> list[Block]:
-        return list(map(block.part, even_runs(slice(0, len(block.numbers)), self._budget.tile)))
+    def _parts(self, block: Block, tile: int | None) -> list[Block]:
+        runs = even_runs(slice(0, len(block.numbers)), tile or self._budget.fused_tile)
+        return list(map(block.part, runs))
 
     def _count_tile(self, left: Block, right: Block) -> None:
         sides = list(zip(left[1:], right[1:], strict=True))
@@ -67,7 +68,11 @@ class Comparison:
         if self.tally.n_pairs >= self._retry_at:
             self._tries_coarse = [True, True]
         estimates: dict[int, Estimates] = {}
+        most = self._budget.tile
         while not self.has_given_up:
+            is_fused = not self._is_precise and all(a.rows.is_fused(b.rows) for a, b in sides)
+            if not is_fused and max(len(left.numbers), len(right.numbers)) > most:
+                return self.within(left, most) if left is right else self.between(left, right, most)
             for side, (a, b) in enumerate(sides):
                 if side not in estimates:
                     estimates[side] = self._estimates(a, b, coarse=self._tries_coarse[side])
