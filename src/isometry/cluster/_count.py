@@ -17,7 +17,7 @@ from isometry.geometry._internal import distances_to, fit_flat
 MAX_CLUSTERS = 100
 _FEWEST_ROWS = 4
 _FIRST_GUESS = 10
-# A cluster is tiny if it has few rows for its links, and there is room for this many like it.
+# A cluster is tiny if it has few rows for its links, and under one in this many of all rows.
 _TINY_CLUSTERS = 8
 # An eigenvalue this many times the one before it shows clusters that are all but disconnected.
 _LEAP = 10

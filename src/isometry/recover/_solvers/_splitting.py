@@ -64,7 +64,7 @@ def split(A: Operator, goal: Goal, measure: Norm, *, patient: bool = True) -> Ou
         return solved(x, 0, 0.0) if goal.penalty else unreachable(x, 0, y)
     W = None if goal.sigma or goal.penalty else A.whitener
     exact = W is not None or A.row_norm_squared is not None
-    in_doubt = not goal.penalty and A.row_norm_squared is None  # whether anything fits y
+    may_not_fit = not goal.penalty and A.row_norm_squared is None
     tau = first_tau = 0.3 * peak / norm(z) ** 2
 
     # The images A @ x and A.H @ v are carried along, since all updates are linear in them.
@@ -109,8 +109,8 @@ def split(A: Operator, goal: Goal, measure: Norm, *, patient: bool = True) -> Ou
         if since > 1 and (fallen or since >= 0.3 * n_iter):
             earlier, misfit = misfit, norm(y - fitted)
             stuck = abs(earlier - misfit) < 0.01 * misfit and misfit > 1.01 * goal.sigma
-            if stuck and in_doubt:
-                closest, in_doubt = A.least_norm(y), False
+            if stuck and may_not_fit:
+                closest, may_not_fit = A.least_norm(y), False
                 if out_of_reach(goal, A, least := y - A.forward(closest)):
                     return unreachable(closest, n_iter, least)
             # The step that balances how far the primal and the dual still move.

@@ -109,8 +109,8 @@ class _Prior:
             self.share = np.clip(count / self.sizes, 0.1 / len(r), 1 - 1e-6)
             # A variance below the noise would explain the zeros as well as the signal.
             self.variance = np.maximum(gain**2 * energy / count + gain * noise, noise)
-        doubt = np.bincount(labels, chance * (1 - chance) * power)
-        slope = float((gain * count + gain**2 * doubt / noise).sum()) / len(r)
+        uncertainty = np.bincount(labels, chance * (1 - chance) * power)
+        slope = float((gain * count + gain**2 * uncertainty / noise).sum()) / len(r)
         return chance * gain[labels] * r, slope, chance
 
 

@@ -75,9 +75,9 @@ def _pursue(A: Operator, goal: Goal) -> tuple[Array, int, float]:
         if scores[best] <= 1e-10 * norm(residual):
             break
         if count == len(basis):
-            room = min(limit, 2 * count + 16)
-            require_memory(room * y.nbytes, "Matching pursuit", "Lower n_nonzero or raise tol.")
-            basis = np.concatenate([basis, np.empty((room - count, len(y)), y.dtype)])
+            capacity = min(limit, 2 * count + 16)
+            require_memory(capacity * y.nbytes, "Matching pursuit", "Lower n_nonzero or raise tol.")
+            basis = np.concatenate([basis, np.empty((capacity - count, len(y)), y.dtype)])
         column, height = A.columns(np.array([best]))[0], np.zeros(count, y.dtype)
         length = norm(column)
         for _ in range(2):  # The second pass removes what rounding left of the first.
