@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isometry._common.arrays import Array, row_blocks
-from isometry._common.kernels import native, thread_count, threads_for
-from isometry.packing._pieces import in_pieces
+from isometry._common.arrays import Array
+from isometry._common.kernels import native, threads_for
+from isometry.packing._pieces import in_pieces, in_threads
 from isometry.packing._records import Records
 from isometry.packing._tiers import SPAN, padded
 
@@ -21,7 +21,7 @@ _SUM_DOUBT, _VALUE_DOUBT = 1e-4, 1e-6
 # A scanned value costs this share of a mapped one.
 _SCAN_COST = 1 / 16
 _HANDICAP = 0.4
-_BATCH_QUERIES, _BATCH_RESULTS, _FEW_QUERIES = 1024, 2**21, 4
+_BATCH_QUERIES, _FEW_QUERIES = 1024, 8
 
 
 class Scan(NamedTuple):
@@ -112,20 +112,32 @@ class Index:
 
     def least(self, scan: Scan, queries: Array, count: int, n_probes: int) -> tuple[Array, Array]:
         """Return the `count` least keys in each query's nearest lists, and their rows or -1."""
-        n = len(queries)
-        size = max(1, min(_BATCH_QUERIES * thread_count(), _BATCH_RESULTS // count))
-        if n > size:
-            runs = row_blocks(n, 1, size)
-            parts = [self.least(scan, queries[run], count, n_probes) for run in runs]
-            return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
-        threads = threads_for(int(n * n_probes * self._work))
-        n_shares = threads if n < _FEW_QUERIES else 1
-        keys, places = np.empty((n_shares, n, count)), np.empty((n_shares, n, count), np.int64)
-        scan.lists.scan(queries, queries @ self._probes.T, n_probes, keys, places, threads)
+        # The threads of BLAS spin after a product, and would hold up those of the scan. So few
+        # queries are multiplied without them, and many in threads that each do both steps.
+        n, threads = len(queries), threads_for(int(len(queries) * n_probes * self._work))
+        if n < _FEW_QUERIES:
+            products = np.vecdot(queries[:, None], self._probes)
+            return self._least_of(scan, queries, products, count, n_probes, threads)
+
+        def piece(run: slice) -> tuple[Array, Array]:
+            products = queries[run] @ self._probes.T
+            return self._least_of(scan, queries[run], products, count, n_probes, 1)
+
+        n_pieces = threads * -(-n // (threads * _BATCH_QUERIES))
+        keys, rows = zip(*in_threads(piece, n, -(-n // n_pieces)), strict=True)
+        return np.vstack(keys), np.vstack(rows)
+
+    def _least_of(
+        self, scan: Scan, queries: Array, products: Array, count: int, n_probes: int, n_shares: int
+    ) -> tuple[Array, Array]:
+        """Share out each query's lists between that many threads, and merge what they find."""
+        shape = n_shares, len(queries), count
+        keys, places = np.empty(shape), np.empty(shape, np.int64)
+        scan.lists.scan(queries, products, n_probes, keys, places, n_shares)
         if n_shares == 1:
             return keys[0], self._rows[places[0]]
         keys, places = np.hstack(list(keys)), np.hstack(list(places))
-        best = np.arange(n)[:, None], keys.argsort(axis=1, kind="stable")[:, :count]
+        best = np.arange(len(queries))[:, None], keys.argsort(axis=1, kind="stable")[:, :count]
         return keys[best], self._rows[places[best]]
 
     def _scan(self, excesses: Array | None, slacks: Array | None, doubt: float) -> Scan:

@@ -13,11 +13,15 @@ _PIECE_VALUES, _FEWEST_ROWS, _MOST_ROWS = 2**19, 128, 1024
 
 
 def in_pieces(work: Callable[[slice], _Result], n_rows: int, width: int) -> list[_Result]:
-    """Return what `work` gives for each run of rows, in order.
+    """Do as `in_threads` does, with runs of a size that suits rows of this width."""
+    return in_threads(work, n_rows, min(max(_PIECE_VALUES // width, _FEWEST_ROWS), _MOST_ROWS))
+
+
+def in_threads(work: Callable[[slice], _Result], n_rows: int, size: int) -> list[_Result]:
+    """Return what `work` gives for each run of `size` rows, in order.
 
     The products are a part of the work only, so the threads are ours and not those of BLAS.
     """
-    size = min(max(_PIECE_VALUES // width, _FEWEST_ROWS), _MOST_ROWS)
     runs = list(row_blocks(n_rows, 1, size))
     if len(runs) < 2 or thread_count() < 2:
         return [work(run) for run in runs]
