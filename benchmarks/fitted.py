@@ -3,12 +3,15 @@
 Every certificate is confirmed by a check in float64 that shares no code with the library.
 """
 
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import harness
 import labelled
 import numpy as np
+import vectors
 from scipy import sparse
 from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import TfidfTransformer
@@ -18,7 +21,7 @@ from sklearn.random_projection import GaussianRandomProjection
 import isometry as iso
 from isometry.cli._commands.demo import photograph_patches
 
-EPS, SEEDS, TILE_ROWS = 0.2, range(3), 1500
+EPS, SEEDS, TILE_ROWS = 0.2, range(5), 1500
 
 
 def newsgroups():
@@ -105,12 +108,12 @@ def columns_of(sets):
         X, cells, fits = load(), [], []
         for coverage in (0.95, 0):
             times = []
-            for seed in SEEDS:
+            for seed in SEEDS if coverage else SEEDS[:2]:
                 model = iso.CertifiedProjection(eps=EPS, coverage=coverage, random_state=seed)
                 start, Y = time.perf_counter(), model.fit_transform(X)
                 times.append(time.perf_counter() - start)
                 fits.append((model.certificate_, Y))
-            widths = [Y.shape[1] for _, Y in fits[-len(SEEDS) :]]
+            widths = [Y.shape[1] for _, Y in fits[-len(times) :]]
             cells += [listed(widths), harness.seconds(np.median(times))]
         confirm(X, fits)
         harness.print_row(name, "{:,}×{:,}".format(*X.shape), *cells, "every pair")
@@ -135,7 +138,7 @@ def new_rows():
         n, is_few = rows.shape[0], name in FEW_ROWS
         for eps in (0.1, 0.2):
             shares, widths, grounds = [], [], set()
-            for seed in range(20) if is_few else SEEDS:
+            for seed in range(20) if is_few else SEEDS[:2]:
                 X, new = split(rows, n // 2 if is_few else min(n // 6, 1000), seed)
                 model = iso.CertifiedProjection(eps=eps, random_state=seed).fit(X)
                 shares.append(share_missed(model, X, new))
@@ -145,29 +148,114 @@ def new_rows():
             harness.print_row(name, eps, len(shares), span, missed, ", ".join(sorted(grounds)))
 
 
+STREAMED_FIT = """
+import isometry as iso, isometry.stream, time
+model = iso.CertifiedProjection(eps={eps}, random_state=0, **{options})
+start = time.perf_counter()
+found = iso.stream.reduce({source!r}, {output!r}, model, memory={memory!r}).certificate
+assert found.holds
+print(model.n_components_, time.perf_counter() - start, found.n_sampled_rows or "all")
+"""
+
+
+def streamed():
+    harness.print_header("Data", "Memory", "Goal", "Columns", "Rows checked", "Time", "Peak")
+    imports = harness.peak_memory("import isometry.stream as s; s.reduce")[0]
+    jobs = [
+        ("Fashion-MNIST", labelled.fashion_pixels, "100MB", {}),
+        ("Fashion-MNIST", labelled.fashion_pixels, "100MB", {"coverage": 0}),
+        ("60,000 token vectors", vectors.some_tokens, "150MB", {"max_pairs": "all"}),
+        ("All token vectors", vectors.tokens, "400MB", {}),
+    ]
+    for name, load, memory, options in jobs:
+        with tempfile.TemporaryDirectory() as folder:
+            files = {role: str(Path(folder, f"{role}.npy")) for role in ("source", "output")}
+            np.save(files["source"], load())
+            code = STREAMED_FIT.format(eps=EPS, options=options, memory=memory, **files)
+            peak, output = harness.peak_memory(code)
+        width, seconds, checked = output.split()
+        goal = "fewest" if "coverage" in options else "default"
+        times, extra = harness.seconds(float(seconds)), f"{(peak - imports) / 1e6:.0f} MB"
+        harness.print_row(name, memory, goal, width, checked, times, extra)
+
+
+def searches():
+    """Yield rows, queries that a fit may see, and unseen queries."""
+    for name in ("clinc150_minilm", "nomic", "bge_large", "openai_3_small"):
+        X, new = split(np.float32(vectors.embeddings(name)), 500, 0)
+        yield name, X, None, new
+    task = np.load(harness.data_folder() / "embeddings" / "scifact.npz")
+    queries, is_test = np.float32(task["queries"]), task["is_test"]
+    yield (
+        "SciFact, given queries",
+        np.float32(task["documents"]),
+        queries[~is_test],
+        queries[is_test],
+    )
+
+
 def ten_nearest(X, queries):
     search = NearestNeighbors(n_neighbors=10, algorithm="brute").fit(np.float64(X))
     return search.kneighbors(np.float64(queries), return_distance=False)
 
 
-def neighbors():
+def recall():
+    """Fit for a recall of 0.9, and give the other maps as many columns."""
     if not harness.data_folder():
         return
-    harness.print_header("Data", "Columns", "Random map", "PCA", "Fitted", "Fitted: distortion")
-    for name, load in LARGE.items():
-        rows = np.float32(load())
-        X, new = split(rows, min(len(rows) // 6, 2000), 0)
-        true = ten_nearest(X, new)
-        for k in (64, 128):
-            fitted, recalls = iso.CertifiedProjection(n_components=k, random_state=0), []
-            for model in (
-                GaussianRandomProjection(k, random_state=0),
-                PCA(k, random_state=0),
-                fitted,
-            ):
-                found = ten_nearest(model.fit_transform(X), model.transform(new))
-                recalls.append(f"{np.sum(found[:, :, None] == true[:, None]) / true.size:.3f}")
-            harness.print_row(name, k, *recalls, f"{fitted.certificate_.distortion:.2f}")
+    harness.print_header("Data", "Columns", "Stated", "Unseen", "PCA", "Random map", "Cut short")
+    for name, X, given, new in searches():
+        model = iso.CertifiedProjection(recall=0.9, random_state=0).fit(X, queries=given)
+        k, true = model.n_components_, ten_nearest(X, new)
+        peers = (peer(k, random_state=0).fit(X) for peer in (PCA, GaussianRandomProjection))
+        recalls = [model.recall_.share]
+        for reduce in (model.transform, *(p.transform for p in peers), lambda Z, k=k: Z[:, :k]):
+            found = ten_nearest(reduce(X), reduce(new))
+            recalls.append(np.sum(found[:, :, None] == true[:, None]) / true.size)
+        harness.print_row(name, k, *(f"{share:.3f}" for share in recalls))
+
+
+def stored():
+    if not harness.data_folder():
+        return
+    X = LARGE["Sentence embeddings"]()
+    harness.print_header("Sentence embeddings as", "Bytes a row", "Distortion", "Confirmed")
+    for dtype in ("int8", "float16"):
+        model = iso.CertifiedProjection(eps=EPS, dtype=dtype, random_state=0)
+        Y = model.fit_transform(X)
+        confirm(X, [(model.certificate_, np.float64(Y) * model.scale_)])
+        harness.print_row(dtype, Y[0].nbytes, f"{model.certificate_.distortion:.3f}", "every pair")
+
+
+def drift():
+    """Give fitted models batches of 400 other rows, and see which set off the warning."""
+    if not harness.data_folder():
+        return
+    rng = np.random.default_rng(0)
+    digits, labels = labelled.read("mnist_5k.csv.gz", labels="last")
+    X, new = split(np.float32(digits), 400, 0)
+    sentences, more = split(LARGE["Sentence embeddings"]()[::4], 400, 0)
+    abstracts = np.load(harness.data_folder() / "embeddings" / "scifact.npz")["documents"]
+    batches = {
+        "digits": (X, {
+            "more of them": new,
+            "eights alone": digits[labels == 8][:400],
+            "with slight noise": new + rng.normal(0, 10, new.shape),
+            "with noise": new + rng.normal(0, 20, new.shape),
+            "transposed": new.reshape(-1, 28, 28).swapaxes(1, 2).reshape(400, -1),
+            "clothes": labelled.fashion_pixels()[:400],
+        }),
+        "digits 0 to 4": (digits[labels < 5], {"5 to 9": digits[labels >= 5][::6]}),
+        "sentences": (sentences, {"more of them": more, "of another model": abstracts[:400]}),
+    }  # fmt: skip
+    harness.print_header("Fitted to", "Batch", "Rows missed", "Warns")
+    for name, (rows, others) in batches.items():
+        model = iso.CertifiedProjection(eps=EPS, random_state=0).fit(rows)
+        for kind, batch in others.items():
+            with warnings.catch_warnings(record=True) as said:
+                warnings.simplefilter("always")
+                missed = share_missed(model, rows, batch)
+            harness.print_row(name, kind, f"{missed:.0%}", "yes" if said else "no")
 
 
 def cost():
@@ -197,4 +285,4 @@ def cost():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "No fewer than")
-    harness.run([columns, other_columns, new_rows, neighbors, cost])
+    harness.run([columns, other_columns, new_rows, streamed, recall, stored, drift, cost])

@@ -1,9 +1,12 @@
 """The check and the fit, in units of the time that BLAS needs for the inner products of all pairs.
 
-Any exact check that is done the plain way costs at least one unit. Everything is at eps 0.2.
+Any exact check that is done the plain way costs at least one unit. Everything is at eps 0.2. The
+section `avx2` repeats the first three with AVX2 on both sides.
 """
 
 import os
+import subprocess
+import sys
 from functools import cache
 from itertools import combinations_with_replacement
 from unittest.mock import patch
@@ -11,11 +14,12 @@ from unittest.mock import patch
 import harness
 import labelled
 import numpy as np
+import scale
+import vectors
 from scipy import sparse
-from sklearn.random_projection import GaussianRandomProjection
 
 import isometry as iso
-from isometry._common.kernels import thread_count
+from isometry._common.kernels import native, thread_count
 
 EPS = 0.2
 TILE_ROWS = 3072
@@ -50,28 +54,30 @@ def reduced(X, **options):
 
 
 def header():
-    harness.print_header("Work", "Time", "One unit", "Units", "Target", "Result")
+    harness.print_header("Work", "Time", "One unit", "Units", "Result")
 
 
-def report(work, seconds, unit, target, result):
+def report(work, seconds, unit, result):
     times = map(harness.seconds, (seconds, unit))
-    harness.print_row(work, *times, f"{seconds / unit:.2f}", target, result)
+    harness.print_row(work, *times, f"{seconds / unit:.2f}", result)
 
 
-def time_check(work, X, Y, unit, target="", repeats=1):
+def time_check(work, X, Y, unit, repeats=1):
     found = []
     seconds = harness.best_of(lambda: found.append(iso.certify(X, Y, eps=EPS)), repeats)
     result = f"{Y.shape[1]} columns; {found[0].n_outside:,} of {found[0].n_pairs:,} pairs outside"
-    report(work, seconds, unit, target, result)
+    report(work, seconds, unit, result)
     return seconds
 
 
-def time_fit(work, X, unit, target, repeats=1, **options):
+def time_fit(work, X, unit, repeats=1, **options):
     model = iso.CertifiedProjection(eps=EPS, random_state=0, **options)
-    seconds = harness.best_of(lambda: model.fit_transform(X), repeats)
+    outputs = []
+    seconds = harness.best_of(lambda: outputs.append(model.fit_transform(X)), repeats)
     assert model.certificate_.holds
     assert model.certificate_.exhaustive
-    report(work, seconds, unit, target, f"{model.n_components_} columns, every pair proved")
+    report(work, seconds, unit, f"{model.n_components_} columns, every pair proved")
+    return outputs[-1]
 
 
 def check():
@@ -80,57 +86,90 @@ def check():
     X, unit = pictures()
     Y = reduced(X)
     header()
-    seconds = time_check("`certify`, all pairs of Fashion-MNIST", X, Y, unit, 0.7, repeats=2)
+    seconds = time_check("`certify`, all pairs of Fashion-MNIST", X, Y, unit, repeats=2)
     time_check("The same, divided by 255", X / 255, Y / 255, unit)
     with patch.dict(os.environ, OMP_NUM_THREADS="1"):
         single = harness.best_of(lambda: iso.certify(X, Y, eps=EPS), 1)
-    print(f"\n{thread_count()} threads against one: {single / seconds:.2f}× (target for two: 1.8×)")
+    print(f"\n{thread_count()} threads against one: {single / seconds:.2f}×")
 
 
 def fit():
-    if pictures():
-        header()
-        time_fit("The default fit of Fashion-MNIST", *pictures(), 2)
-
-
-def fewest():
-    if pictures():
-        header()
-        time_fit("The fewest columns of Fashion-MNIST", *pictures(), 4, coverage=0)
-
-
-def blood():
-    if harness.data_folder():
-        X = labelled.blood()[0].astype(np.float32)
-        header()
-        time_fit("The default fit of the log-scaled blood cells", X, unit_of(X), 5, repeats=2)
-
-
-def faces():
-    if not (folder := harness.data_folder()):
+    if not harness.data_folder():
         return
-    X = np.float32(iso.read(folder / "yaleb", glob="*_P00A*.pgm").X)
-    models = [
-        GaussianRandomProjection(eps=EPS, random_state=0),
-        iso.CertifiedProjection(eps=EPS, random_state=0),
-    ]
-    peer, own = (harness.best_of(lambda model=model: model.fit_transform(X), 3) for model in models)
-    harness.print_header("Yale B", "scikit-learn, unchecked", "The default fit", "Ratio", "Target")
-    times = map(harness.seconds, (peer, own))
-    harness.print_row("`fit_transform`", *times, f"{peer / own:.2f}×", "1.6×")
-    harness.print_row("Columns", *(model.n_components_ for model in models), "", "")
+    header()
+    X = vectors.embeddings("clinc150_minilm")
+    time_fit("The default fit of the sentence embeddings", X, unit_of(X), repeats=2)
+    X = vectors.some_tokens()
+    Y = time_fit("The same, of 60,000 token vectors", X, unit := unit_of(X))
+    time_check("One check of all their pairs", X, Y, unit)
+
+
+BESIDE_PCA = """
+import sys, time
+sys.path.insert(0, "benchmarks")
+import isometry, numpy, vectors
+from sklearn.decomposition import PCA
+X, model = vectors.{name}()[::{step}].copy(), {model}
+start = time.perf_counter()
+width = model.fit_transform({rows}).shape[1]
+print(time.perf_counter() - start, width)
+"""
+
+
+def large():
+    """Inputs whose check is sampled, each in a process of its own for the sake of its peak."""
+    if not harness.data_folder():
+        return
+
+    def run(name, model, rows="X", step=1):
+        peak, output = harness.peak_memory(
+            BESIDE_PCA.format(name=name, model=model, rows=rows, step=step)
+        )
+        return float(output.split()[0]), output.split()[1], f"{peak / 1e9:.1f} GB"
+
+    harness.print_header(
+        "Default fit of", "Columns", "Time", "Peak", "Times PCA's", "PCA's peak", "Times a tenth's"
+    )
+    ours = f"isometry.CertifiedProjection(eps={EPS}, random_state=0)"
+    for name, width in (("tokens", 400), ("patches", 200)):
+        (seconds, columns, peak), tenth = run(name, ours), run(name, ours, step=10)[0]
+        peer, _, its_peak = run(name, f"PCA({width})", "X.astype('f4', copy=False)")
+        ratios = (f"{seconds / other:.1f}" for other in (peer, tenth))
+        harness.print_row(
+            name, columns, harness.seconds(seconds), peak, next(ratios), its_peak, next(ratios)
+        )
+
+
+def file():
+    harness.print_header(
+        "`--eps 0.2` on", "Columns", "Time", "Peak", "Times `--dim 1024 --no-check`'s"
+    )
+    for n_rows in (scale.ROWS_IN_8_GB // 10, scale.ROWS_IN_8_GB):
+        source, budget = scale.npy_file(n_rows), ("--memory", "600MB")
+        unchecked = scale.reduce(source, "--dim", 1024, "--no-check", *budget, repeats=2)[0]
+        seconds, peak, found = scale.reduce(source, "--eps", EPS, *budget)
+        cells = found["n_components"], harness.seconds(seconds), scale.megabytes(peak)
+        harness.print_row(
+            f"{source.stat().st_size / 1e9:.1f} GB", *cells, f"{seconds / unchecked:.1f}"
+        )
+
+
+def avx2():
+    if "avx2" in native.instruction_sets()[:-1]:
+        forced = {**os.environ, "ISOMETRY_ISA": "avx2", "OPENBLAS_CORETYPE": "Haswell"}
+        subprocess.run([sys.executable, __file__, "fit", "large", "file"], env=forced, check=True)
 
 
 def sampled():
     X = np.random.default_rng(0).standard_normal((2_000_000, 128), np.float32)
     Y = iso.RandomProjection(96, random_state=0).fit_transform(X)
-    harness.print_header("Rows of 128 columns", "Rows sampled", "Time", "Ratio", "Target")
+    harness.print_header("Rows of 128 columns", "Rows sampled", "Time", "Ratio")
     times = []
     for n in (len(X) // 10, len(X)):
         certificate = iso.certify(X[:n], Y[:n], rng=0)
         times.append(harness.best_of(lambda n=n: iso.certify(X[:n], Y[:n], rng=0), 2))
-        ratio = [f"{times[1] / times[0]:.1f}×", "at most 12×"] if times[1:] else ["", ""]
-        harness.print_row(f"{n:,}", certificate.n_sampled_rows, harness.seconds(times[-1]), *ratio)
+        ratio = f"{times[1] / times[0]:.1f}×" if times[1:] else ""
+        harness.print_row(f"{n:,}", certificate.n_sampled_rows, harness.seconds(times[-1]), ratio)
 
 
 def hard():
@@ -147,4 +186,4 @@ def hard():
 
 
 if __name__ == "__main__":
-    harness.run([check, fit, fewest, blood, faces, sampled, hard])
+    harness.run([fit, large, file, avx2, check, sampled, hard])

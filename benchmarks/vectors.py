@@ -38,6 +38,14 @@ def some_tokens():
     return X[np.sort(np.random.default_rng(0).choice(len(X), 60_000, replace=False))]
 
 
+def patches():
+    """Return the million windows of 16×16 pixels from a photograph."""
+    from PIL import Image
+
+    picture = np.asarray(Image.open(harness.data_folder() / "retina.jpg"))[200:1215, 200:1215]
+    return np.lib.stride_tricks.sliding_window_view(picture, (16, 16, 3)).reshape(-1, 768)
+
+
 # Each set, and the two sizes in bytes a row at which it is compared.
 SETS = {
     "Sentence embeddings": (lambda: embeddings("clinc150_minilm"), (56, 104)),

@@ -7,6 +7,7 @@ import numpy as np
 
 from isometry._common.arrays import Array
 from isometry._common.progress import stage
+from isometry.projection._fitting.tuning import TUNED
 from isometry.projection._fitting.worklist import Worklist
 
 # Variances are evened out down to these shares: of the k-th input's, and of the mean output's.
@@ -59,20 +60,25 @@ def descend(
     threshold: float,
     goal: float,
     most_steps: int,
+    unseen: Worklist | None = None,
 ) -> tuple[Array, float]:
     """Return better coefficients, and the loss before.
 
-    The descent ends early once no error exceeds `goal`, or when no step helps. It leaves the final
-    errors in `work`.
+    The descent ends early once no error exceeds `goal`, when no step helps, or when the `unseen`
+    pairs no longer gain. It leaves the final errors in `work`.
     """
     count = min(_MOST_REMEMBERED, max(_FEWEST_REMEMBERED, _MEMORY_VALUES // coefficients.size))
     history = deque[tuple[Array, Array, float]](maxlen=count)
     first, derivative = work.evaluate(coefficients, threshold)
-    value, last = first, None
+    value, last, on_unseen = first, None, np.inf
     with stage("Fitting", most_steps) as advance, np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(most_steps):
+        for n_steps in range(most_steps):
             if work.worst <= goal or not 0 < value < np.inf:
                 break
+            if unseen is not None and n_steps % TUNED.steps_for_a_gain == 0:
+                before, on_unseen = on_unseen, unseen.evaluate(coefficients, threshold)[0]
+                if on_unseen > before:
+                    break
             gradient = metric.slope(derivative)
             if last is not None and (bend := _dot(last[0], gradient - last[1])) > 0:
                 history.append((last[0], gradient - last[1], bend))

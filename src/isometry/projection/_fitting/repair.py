@@ -12,8 +12,9 @@ from isometry.projection._fitting.task import Reduction, Task
 from isometry.projection._fitting.tuning import Schedule
 
 _MOST_ROUNDS = 14
-# Mending the pairs of some sampled rows helps only where a few rows cause all the failures.
-_MOST_SAMPLED_ROUNDS = 1
+# Mending the pairs of some sampled rows does little for the others. Another check is worth its time
+# only after a near miss, which may be bad luck, or a gross one, which an outlier causes.
+_MOST_SAMPLED_ROUNDS, _LUCK, _OUTLIER = 1, 1.05, 1.5
 # A round that does not divide the loss by this much will not be followed by one that ends it; by
 # the second, if it at least pulled in all the pairs that it knew of.
 _PROGRESS, _LEAST_PROGRESS = 3, 1.3
@@ -59,7 +60,8 @@ def repair(
         if error <= eps and rough and is_final:
             is_real = True
             continue
-        if error <= eps or n_rounds == most:
+        is_too_narrow = tally.has_failed and _LUCK * eps < error < _OUTLIER * eps
+        if error <= eps or n_rounds == most or (is_too_narrow and not task.scope.is_exhaustive):
             break
         threshold = min(schedule.threshold + 0.02 * n_rounds, 0.94)
         pairs = PairList.joined(_worst(task, tally), hard_pairs)

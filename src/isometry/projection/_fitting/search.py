@@ -67,12 +67,10 @@ def _narrowest(goal: Goal, method: Method, most: int) -> Reduction | None:
     for attempt in count(1):
         if (trial := _bisect(goal, method, widths, wanted)) is None:
             break
-        if found := trial.reduction or goal.prove(method, trial):
-            return found
-        wanted = trial.n_components * (1 + _WIDENING * attempt)
-        widths = widths[
-            (widths > trial.n_components) & (widths >= min(wanted, widths[-1]) / TUNED.rung)
-        ]
+        if isinstance(outcome := trial.reduction or goal.prove(method, trial), Reduction):
+            return outcome
+        wanted = max(outcome, trial.n_components * (1 + _WIDENING * attempt))
+        widths = widths[widths > max(trial.n_components, min(wanted, widths[-1]) / TUNED.rung)]
     return None
 
 

@@ -76,6 +76,10 @@ class Tuning:
     for_a_width: Effort = Effort(threshold=0, steps=30)
     for_few_rows: Effort = Effort(threshold=0.6, steps=10)
     for_many_rows: Effort = Effort(threshold=0.35, steps=14)
+    # Steps over many rows are dear, and may only suit those rows. So this many rows are set aside,
+    # and the descent ends unless so many steps lower their loss.
+    unseen_rows: int = 1000
+    steps_for_a_gain: int = 2
 
     # To keep neighbours, the distances from a row to this many nearest are kept in proportion, and
     # those from a given query to this many. More rows than the third number gain nothing.

@@ -47,8 +47,8 @@ class Goal(ABC):
         """Make a map with k outputs, and see whether it is likely to meet the goal."""
 
     @abstractmethod
-    def prove(self, method: Method, trial: Trial) -> Reduction | None:
-        """Finish a map that has passed its trial, and check it; None if that fails."""
+    def prove(self, method: Method, trial: Trial) -> Reduction | float:
+        """Finish and check a map that has passed its trial; if it fails, suggest another width."""
 
 
 def width_for(k: int, error: float, aim: float, method: Method) -> float:

@@ -55,7 +55,7 @@ class Neighbors(Goal):
         factor = (missed / allowed) ** (max(1 - k / self.task.d, 0.25) / TUNED.error_power)
         return Trial(draft, passed, k * min(max(factor, 0.4), 2.5), findings=(recall, n_rounds))
 
-    def prove(self, method: Method, trial: Trial) -> Reduction | None:
+    def prove(self, method: Method, trial: Trial) -> Reduction:
         (recall, n_rounds), draft = trial.findings, trial.draft
         is_promised = self._recall and not method.is_exact
         errors = self._test.usual_errors(method.reducer(draft)) if is_promised else []

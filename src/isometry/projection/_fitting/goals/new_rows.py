@@ -19,6 +19,9 @@ from isometry.projection._fitting.tuning import TUNED
 
 # Errors below this share of eps are not looked at.
 _WATCHED = 0.6
+# After a failed check, the next map is made for a worst pair this much worse than the last, since
+# new rows will be drawn; but for at most this many times eps, since it may have been an outlier.
+_BEYOND_THE_WORST, _MOST_ERROR = 1.04, 1.3
 # A map may shrink more pairs too far than it stretches, or the reverse. So its squared distances
 # are multiplied by 1 plus eps times one of these, the first that does best.
 _GAINS, _NO_GAIN = (0, 0.025, -0.025, 0.05, -0.05, 0.075, -0.075, 0.1, -0.1, 0.125, 0.15), (0,)
@@ -70,8 +73,10 @@ class NewRows(Goal):
             draft, ended.passed, width_for(k, ended.error, task.eps, method), ended.reduction
         )
 
-    def prove(self, method: Method, trial: Trial) -> Reduction | None:
-        return self._finished(method, trial).reduction
+    def prove(self, method: Method, trial: Trial) -> Reduction | float:
+        ended, eps = self._finished(method, trial), self.task.eps
+        error = min(_BEYOND_THE_WORST * ended.error, _MOST_ERROR * eps)
+        return ended.reduction or width_for(trial.n_components, error, eps, method)
 
     def _finished(self, method: Method, trial: Trial) -> Repaired:
         ended = repair(method, method.with_held_out_rows(trial.draft), TUNED.light_repair)

@@ -57,7 +57,7 @@ class TheseRows(Goal):
                 self._has_passed = ended.passed
         return Trial(ended.draft, ended.passed, suggested, ended.reduction, ended.hard_pairs)
 
-    def prove(self, method: Method, trial: Trial) -> Reduction | None:
+    def prove(self, method: Method, trial: Trial) -> Reduction | float:
         ended = repair(method, trial.draft, self._schedule, trial.findings)
         self._earlier = ended.draft
-        return ended.reduction
+        return ended.reduction or trial.n_components

@@ -41,7 +41,7 @@ class Width(Neighbors):
                 return Trial(draft, False, k)
         return Trial(draft, True, k)
 
-    def prove(self, method: Method, trial: Trial) -> Reduction | None:
+    def prove(self, method: Method, trial: Trial) -> Reduction:
         if isinstance(method, NeighborMatrix):
             return super().prove(method, trial)
         draft = method.with_held_out_rows(trial.draft)

@@ -62,6 +62,7 @@ class FittedMatrix(Method):
     """
 
     name, can_mend, is_fitted = "fitted matrix", True, True
+    _unseen: Worklist | None = None
 
     def __init__(self, coordinates: Coordinates, needs: Needs) -> None:
         task, held = coordinates.task, needs.held
@@ -153,7 +154,11 @@ class FittedMatrix(Method):
 
     def _starting_work(self, coordinates: Coordinates, needs: Needs) -> Worklist:
         if (held := needs.held) is None or not held.join_later:
-            return Worklist.of_batches(coordinates, close_pairs(coordinates, self._rows))
+            rows = self._rows
+            if needs.coverage and len(rows) > 2 * TUNED.batch_rows:
+                unseen, rows = np.split(rows, [TUNED.unseen_rows])
+                self._unseen = Worklist.of_batches(coordinates, close_pairs(coordinates, unseen))
+            return Worklist.of_batches(coordinates, close_pairs(coordinates, rows))
         self._all_pairs = list(close_pairs(coordinates, self.task.distinct))
         return Worklist.of_batches(coordinates, (p.without(held.rows) for p in self._all_pairs))
 
@@ -252,7 +257,13 @@ class FittedMatrix(Method):
         directions = self._directions
         metric = Metric.of(directions.vectors, directions.variances, self._covariance(draft))
         coefficients, loss = descend(
-            work, draft.coefficients, metric, threshold=threshold, goal=goal, most_steps=steps
+            work,
+            draft.coefficients,
+            metric,
+            threshold=threshold,
+            goal=goal,
+            most_steps=steps,
+            unseen=self._unseen if work is self._work else None,
         )
         return replace(draft, coefficients=coefficients), loss
 
