@@ -240,8 +240,8 @@ def drift():
         "digits": (X, {
             "more of them": new,
             "eights alone": digits[labels == 8][:400],
-            "with slight noise": new + rng.normal(0, 10, new.shape),
-            "with noise": new + rng.normal(0, 20, new.shape),
+            "with slight noise": new + rng.normal(0, 5, new.shape),
+            "with noise": new + rng.normal(0, 14, new.shape),
             "transposed": new.reshape(-1, 28, 28).swapaxes(1, 2).reshape(400, -1),
             "clothes": labelled.fashion_pixels()[:400],
         }),

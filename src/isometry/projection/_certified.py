@@ -275,7 +275,7 @@ def fit_to_source(
         unrounded = task.source.mapped(found.reducer.apply) if found.rounding else found.images
         model._fitted_rows = FittedRows.of(unrounded)
     if found.usual_errors:
-        model._drift = Drift.of(task.mean, found.usual_errors, task.eps)
+        model._drift = Drift.of(task.outline, found.usual_errors, task.eps)
     pipeline = Pipeline(found.reducer, request.is_cosine, found.rounding)
     model._adopt(pipeline, request.seed)
     sides = Sides(task.source, found.images)

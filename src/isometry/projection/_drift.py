@@ -1,9 +1,11 @@
 """Notice when new rows are unlike the ones that a map was fitted to.
 
-A map keeps the distances of rows like the fitted ones, and with them their distances to the mean.
-Rows of another kind lie in other directions, where the map errs more.
+Close rows differ mostly outside the strongest directions, and that is where a map errs. So we take
+from a row the mean and those directions, and see how well the map keeps the length of the residual.
+For rows of another kind it does so less well.
 """
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,31 +16,44 @@ from scipy import special
 
 from isometry._common.arrays import Array, Matrix, dense, row_blocks, tidied
 from isometry._common.rows import row_lengths
+from isometry._common.scaling import power_of_two_below
 from isometry._distances import RowSource
+from isometry.distortion._internal import upper_share
 from isometry.projection._reducer import Reducer
 
 # Fewer rows than the first could not show a change, and more than the last need not be tried.
 _FEWEST_ROWS, _FEWEST_TRIED, _MOST_ROWS = 3, 400, 2000
-# Each level is a quantile of the held-out rows' errors, times a margin, and comes with the share of
-# rows that may lie beyond it. The first catches a change in all rows, the second one in a few.
-_QUANTILES, _MARGINS, _SHARES = (0.9, 0.995), (1.2, 1.4), (0.2, 0.02)
+# A level is the error that this share of held-out rows exceed, times a margin. The first catches a
+# change in all rows, the second one in a few.
+_BEYOND, _MARGINS = (0.1, 0.005), (1.1, 1.3)
 # Errors below this share of eps do no harm.
 _HARMLESS = 0.05
-_FALSE_ALARM = 1e-5
+_RISK_OF_SHARE, _FALSE_ALARM = 1e-3, 1e-5
+_MOST_DIRECTIONS = 32
+# A residual counts as at least this share of a row's squared distance from the mean.
+_LEAST_RESIDUAL = 0.02
 
 
 @dataclass(frozen=True)
 class Drift:
-    """The mean of the fitted rows, or None for the origin, and the `levels` of usual errors."""
+    """The `outline` of the fitted rows, and the `levels` of usual errors.
 
-    mean: Array | None
-    levels: tuple[float, ...]
+    An outline is a mean followed by orthonormal directions. Sparse rows have none. The levels are
+    two for each kind of error, and at most the `shares` of like rows lie beyond them.
+    """
+
+    outline: Array | None
+    levels: tuple[tuple[float, ...], ...]
+    shares: tuple[float, ...]
 
     @classmethod
-    def of(cls, mean: Array | None, usual_errors: Sequence[Array], eps: float) -> Self:
-        """Sum up the `errors_about` the mean of each kind of row that had no part in the fit."""
-        levels = np.max([np.quantile(kind, _QUANTILES) for kind in usual_errors], 0) * _MARGINS
-        return cls(mean, tuple(np.maximum(levels, _HARMLESS * eps).tolist()))
+    def of(cls, outline: Array | None, usual_errors: Sequence[Array], eps: float) -> Self:
+        """Sum up the `residual_errors` of each kind of row that had no part in the fit."""
+        quantiles = [np.quantile(kind, 1 - np.array(_BEYOND), axis=1).T for kind in usual_errors]
+        levels = np.maximum(np.max(quantiles, axis=0) * _MARGINS, _HARMLESS * eps)
+        n = min(kind.shape[1] for kind in usual_errors)
+        shares = (upper_share(math.ceil(share * n), n, _RISK_OF_SHARE) for share in _BEYOND)
+        return cls(outline, tuple(map(tuple, levels.tolist())), tuple(shares))
 
     def warn_of(self, rows: RowSource, reducer: Reducer) -> None:
         """Warn if `reducer` clearly errs more on these rows than it did on the held-out ones."""
@@ -46,30 +61,65 @@ class Drift:
             return
         most = min(_MOST_ROWS, rows.block_rows, max(_FEWEST_TRIED, len(rows) // 16))
         X = tidied(rows.take(rows.draw(most, np.random.default_rng(0))))
-        mean_image = None if self.mean is None else reducer.apply(self.mean[None])
-        errors = errors_about(X, self.mean, reducer.apply(X), mean_image)
-        for level, share in zip(self.levels, _SHARES, strict=True):
-            count = int(np.count_nonzero(errors > level))
-            if count and special.bdtrc(count - 1, len(errors), share) < _FALSE_ALARM:
-                warnings.warn(
-                    "These rows are unlike the ones that the projection was fitted to. It changes "
-                    f"the squared distance to their mean by more than {level:.1%} for "
-                    f"{count / len(errors):.0%} of them, which is rare among those. So what it "
-                    "promised for new rows may not hold. Fit again, with some rows like these.",
-                    stacklevel=5,
-                )
-                return
+        errors = errors_of(reducer, X, self.outline)
+        counts = np.count_nonzero(errors[:, None] > np.array(self.levels)[..., None], axis=2)
+        chances = np.where(counts, special.bdtrc(counts - 1, X.shape[0], self.shares), 1)
+        if chances.min() < _FALSE_ALARM:
+            warnings.warn(
+                "These rows are unlike the ones that the projection was fitted to: it errs on "
+                f"{counts.flat[chances.argmin()] / X.shape[0]:.0%} of them by more than it does on "
+                "nearly all of those. So what it promised for new rows may not hold. Fit again, "
+                "with some rows like these.",
+                stacklevel=5,
+            )
 
 
-def errors_about(
-    X: Matrix, mean: Array | None, images: Array, mean_image: Array | None, gain: float = 1
+def outline_weights(rows: Array) -> Array:
+    """Return the combinations of dense `rows` that are their strongest directions."""
+    centred = rows - rows.mean(axis=0, dtype=np.float64)
+    unit = power_of_two_below(np.abs(centred).max())
+    small = (centred / unit).astype(np.float32)
+    squares, axes = np.linalg.eigh((small @ small.T).astype(np.float64))
+    count = min(
+        _MOST_DIRECTIONS, min(rows.shape) // 8, np.count_nonzero(squares > 1e-4 * squares[-1])
+    )
+    return np.asarray(axes[:, ::-1][:, :count].T / np.sqrt(squares[::-1][:count, None]) / unit)
+
+
+def outlined(rows: Array, weights: Array) -> Array:
+    """Return the outline of some rows. Given their images instead, return its images."""
+    mean = rows.mean(axis=0, dtype=np.float64)
+    return np.vstack([mean, weights @ (rows - mean)])
+
+
+def errors_of(reducer: Reducer, X: Matrix, outline: Array | None) -> Array:
+    """Return the `residual_errors` of a map on some rows."""
+    return residual_errors(
+        X, reducer.apply(X), outline, None if outline is None else reducer.apply(outline)
+    )
+
+
+def residual_errors(
+    X: Matrix, images: Array, outline: Array | None, outline_images: Array | None, gain: float = 1
 ) -> Array:
-    """Return the relative errors of the squared distances from the rows to `mean`, times `gain`."""
-    before = np.empty(X.shape[0])
-    for rows in row_blocks(X.shape[0], 1 if mean is None else 8 * len(mean), 2**20):
-        before[rows] = row_lengths(X[rows] if mean is None else dense(X[rows]) - mean)
-    after = row_lengths(images if mean_image is None else images - mean_image)
+    """Return the errors of the residuals' squared lengths, after a factor of `gain`.
+
+    The first row gives them as shares of the residuals, and the second of the whole rows, which
+    also shows residuals that have grown.
+    """
+    if outline is None or outline_images is None:
+        whole = before = row_lengths(X)
+    else:
+        whole, before = np.empty((2, X.shape[0]))
+        along = np.empty((X.shape[0], len(outline) - 1))
+        for rows in row_blocks(X.shape[0], outline[0].nbytes, 2**20):
+            centred = dense(X[rows]) - outline[0]
+            whole[rows], along[rows] = row_lengths(centred), centred @ outline[1:].T
+            before[rows] = row_lengths(centred - along[rows] @ outline[1:])
+        images = images - outline_images[0] - along @ outline_images[1:]
     with np.errstate(over="ignore"):
-        return np.asarray(
-            np.abs(np.divide(after, before, np.ones(len(before)), where=before > 0) ** 2 * gain - 1)
+        true, kept = (
+            np.square(part / np.where(whole > 0, whole, 1))
+            for part in (before, row_lengths(images))
         )
+    return np.asarray(np.abs(gain * kept - true) / [true + _LEAST_RESIDUAL, np.ones(len(true))])

@@ -163,13 +163,14 @@ def _read_rounding(archive: zipfile.ZipFile, header: dict[str, Any], k: int) -> 
 
 
 def _read_drift(archive: zipfile.ZipFile, entry: dict[str, Any], d: int) -> Drift:
-    mean = _read_array(archive, "mean.npy", ["f8"]) if entry["has_mean"] else None
-    if mean is not None:
-        if mean.shape != (d,):
-            raise ValueError(f"mean.npy has the wrong shape {mean.shape}")
-        check_finite(mean, "mean.npy")
-    low, high = map(float, entry["levels"])
-    return Drift(mean, (low, high))
+    outline = _read_array(archive, "outline.npy", ["f8"]) if entry["has_outline"] else None
+    if outline is not None:
+        if not outline.size or outline.shape != (len(outline), d):
+            raise ValueError(f"outline.npy has the wrong shape {outline.shape}")
+        check_finite(outline, "outline.npy")
+    levels = np.array(entry["levels"], float).reshape(2, 2).tolist()
+    shares = np.array(entry["shares"], float).reshape(2).tolist()
+    return Drift(outline, tuple(map(tuple, levels)), tuple(shares))
 
 
 def _read_reducer(

@@ -58,11 +58,16 @@ def save_model(model: Any, path: PathLike) -> None:
             "scale": rounding.scale,
             "has_listed": rounding.listed is not None,
         },
-        "drift": drift and {"levels": drift.levels, "has_mean": drift.mean is not None},
+        "drift": drift
+        and {
+            "levels": drift.levels,
+            "shares": drift.shares,
+            "has_outline": drift.outline is not None,
+        },
     }
     arrays = {} if head is None else {"head.npy": head.basis, "head_columns.npy": head.columns}
     arrays["fitted_rows.npy"] = None if known is None else known.marks
-    arrays["mean.npy"] = None if drift is None else drift.mean
+    arrays["outline.npy"] = None if drift is None else drift.outline
     if rounding is not None:
         arrays |= {"listed.npy": rounding.listed, "listed_codes.npy": rounding.codes}
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:

@@ -91,7 +91,8 @@ class Coordinates:
 
     @cached_property
     def _centre(self) -> Array:
-        return np.zeros(0) if self.task.mean is None else self.task.mean
+        task = self.task
+        return np.zeros(0) if task.source.is_sparse else middle(task.take(task.outlined_rows))
 
     def _placed(self, X: Matrix, count: int, dtype: Any, centre: Array) -> Matrix:
         """Return Z for the rows `X`, and then for the origin if `count` has room for it."""

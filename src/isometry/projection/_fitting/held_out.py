@@ -6,7 +6,7 @@ import numpy as np
 
 from isometry._common.arrays import Array
 from isometry._distances import RowSource
-from isometry.projection._drift import errors_about
+from isometry.projection._drift import outlined, residual_errors
 from isometry.projection._fitting.task import Task
 from isometry.projection._fitting.tuning import TUNED
 
@@ -32,9 +32,8 @@ class HeldOut:
         # Their nearest rows are in the sample only for their sake, and would flatter the map.
         unseen = np.union1d(self.rows, task.nearest[np.searchsorted(task.anchors, self.rows)])
         self.others = task.distinct[~np.isin(task.distinct, unseen)]
-        is_all = task.scope.is_exhaustive
-        self.source = task.source if is_all else task.sample
-        self.places = self.rows if is_all else np.searchsorted(task.numbers, self.rows)
+        self.source = task.source if task.scope.is_exhaustive else task.sample
+        self.places = self._places(self.rows)
         # With fewer rows than columns, each has directions of its own that a fit should get to see.
         self.join_later = task.is_whole and len(self.others) < task.n_columns
 
@@ -48,14 +47,14 @@ class HeldOut:
         return cls(task, candidates, max(fewest, math.floor(min(share, most))))
 
     def usual_errors(self, images: RowSource, gain: float = 1) -> Array:
-        """Return how wrong these rows' distances to the mean are, in `images` of the `source`."""
-        task, some = self._task, self.places[: self._task.memory.batch_rows]
-        mean_image = None
-        if task.mean is not None:
-            places = (
-                task.mean_rows
-                if self.source is task.source
-                else np.searchsorted(task.numbers, task.mean_rows)
-            )
-            mean_image = task.mean_of(images.take(places))
-        return errors_about(self.source.take(some), task.mean, images.take(some), mean_image, gain)
+        """Return the errors of these rows' residuals, in `images` of the `source`."""
+        task, some, outline_images = self._task, self.places[: self._task.memory.batch_rows], None
+        if task.outline is not None:
+            rows = images.take(self._places(task.outlined_rows))
+            outline_images = outlined(rows, task.outline_weights)
+        X = self.source.take(some)
+        return residual_errors(X, images.take(some), task.outline, outline_images, gain)
+
+    def _places(self, numbers: Array) -> Array:
+        task = self._task
+        return numbers if self.source is task.source else np.searchsorted(task.numbers, numbers)

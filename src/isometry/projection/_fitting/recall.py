@@ -6,7 +6,7 @@ from isometry._common.arrays import Array, Matrix
 from isometry._common.rows import on_sphere, row_lengths
 from isometry._distances import MappedSource, RowBudget, RowSource, nearest_among
 from isometry.distortion._internal import N_NEIGHBORS, TrueNeighbors
-from isometry.projection._drift import errors_about
+from isometry.projection._drift import errors_of
 from isometry.projection._fitting.held_out import HeldOut
 from isometry.projection._fitting.stored_type import rounding_for
 from isometry.projection._fitting.task import Task
@@ -65,13 +65,16 @@ class RecallTest:
         return Recall(float(recalls.mean()), len(recalls), self._basis)
 
     def usual_errors(self, reducer: Reducer) -> list[Array]:
-        """Return how wrong the distances to the mean are, for the queries and for some rows."""
+        """Return the errors of residuals, for the queries and for some rows."""
         task = self._task
         if self._basis == "fitted rows":
             return []
-        mean_image = None if task.mean is None else reducer.apply(task.mean[None])
-        kinds = [self._queries] if self.held else [self._queries, task.take(task.mean_rows)]
-        return [errors_about(X, task.mean, reducer.apply(X), mean_image) for X in kinds]
+        kinds = (
+            [self._queries]
+            if self.held
+            else [self._queries, task.take(np.sort(task.distinct[: len(task.outlined_rows)]))]
+        )
+        return [errors_of(reducer, X, task.outline) for X in kinds]
 
     def _searched(self, rows: RowSource, queries: Matrix) -> tuple[RowSource, Matrix]:
         if not self._task.request.is_cosine:

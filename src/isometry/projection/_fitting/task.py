@@ -16,6 +16,7 @@ from isometry.maps import Map, SparseSign
 from isometry.maps._internal import INDEPENDENT_KINDS, REAL_KINDS, default_kind
 from isometry.plan._internal import least, pair_failure
 from isometry.projection._coverage import Coverage
+from isometry.projection._drift import outline_weights, outlined
 from isometry.projection._fitting.memory import FitMemory
 from isometry.projection._fitting.sample import draw_sample
 from isometry.projection._fitting.tuning import TUNED
@@ -30,7 +31,7 @@ _SPARSE_WIDTH = 16
 _HARMLESS_COLLISIONS = 8
 # The fast kinds only borrow their law, so they aim at this share of eps, as the plans do.
 _BORROWED_LAW = 0.95
-_ROWS_FOR_A_MEAN = 400
+_OUTLINED_ROWS = 256
 USUAL_COVERAGE = 0.95
 
 
@@ -70,7 +71,7 @@ class Reduction(NamedTuple):
     certificate: Certificate | None
     coverage: Coverage | None = None
     recall: Recall | None = None
-    # For each kind of row that had no part in the fit, the errors of the distances to `Task.mean`.
+    # For each kind of row that had no part in the fit, the errors of its residuals.
     usual_errors: Sequence[Array] = ()
     rounding: Rounding | None = None
 
@@ -136,19 +137,22 @@ class Task:
         return self.d if self.columns is None else len(self.columns)
 
     @cached_property
-    def mean_rows(self) -> Array:
-        """The ascending numbers of enough rows for a mean."""
-        return np.sort(self.distinct[: min(self.memory.batch_rows, _ROWS_FOR_A_MEAN)])
+    def outlined_rows(self) -> Array:
+        """The ascending numbers of enough rows for an outline. The first ones may be held out."""
+        count = min(self.memory.batch_rows // 2, _OUTLINED_ROWS, 1 + len(self.distinct) // 2)
+        return np.sort(self.distinct[-count:])
 
     @cached_property
-    def mean(self) -> Array | None:
-        """The mean of those rows, unless they are sparse."""
-        return None if self.source.is_sparse else self.mean_of(self.take(self.mean_rows))
+    def outline_weights(self) -> Array:
+        """Those that make the `outline` from these rows."""
+        return outline_weights(self.take(self.outlined_rows))
 
-    def mean_of(self, rows: Array) -> Array:
-        """Return the mean of some rows or of their images, even if their sum would overflow."""
-        scaled = rows if self.scale == 1 else np.multiply(rows, self.scale, dtype=np.float64)
-        return np.asarray(scaled.mean(axis=0, dtype=np.float64) / self.scale)
+    @cached_property
+    def outline(self) -> Array | None:
+        """The mean and the strongest directions, by which drift is noticed; None if sparse."""
+        if self.source.is_sparse:
+            return None
+        return outlined(self.take(self.outlined_rows), self.outline_weights)
 
     def random_columns(self, length: int, count: int) -> Array:
         """Return Gaussian columns. More begin with the same ones, so errors fall steadily."""

@@ -91,7 +91,7 @@ class NewRows(Goal):
                 trial.findings.usual_errors,
             )
         elif coverage is not None and coverage.n_held_out:
-            errors = [np.zeros(1)]  # Rows within the span are kept exactly.
+            errors = [np.zeros((2, coverage.n_held_out))]  # Rows within the span are kept exactly.
         return ended._replace(
             reduction=ended.reduction._replace(coverage=coverage, usual_errors=errors)
         )
