@@ -74,7 +74,7 @@ def test_a_model_comes_back_whole(model, rows, tmp_path):
     assert (tmp_path / "again.iso").read_bytes() == (tmp_path / "m.iso").read_bytes()
 
 
-@pytest.mark.filterwarnings("ignore:.*not among those")
+@pytest.mark.filterwarnings("ignore:.*not among those", "ignore:.*were clipped")
 @pytest.mark.parametrize("name", sorted(file.stem for file in RELEASED.glob("*.iso")))
 def test_released_models_still_open(name):
     model = iso.load(RELEASED / f"{name}.iso")
@@ -153,7 +153,7 @@ def test_a_changed_byte_is_refused_or_harmless(tmp_path, place, mask, truncate):
     assert_array_equal(model.transform(X[:2, :300]), iso.load(original).transform(X[:2, :300]))
 
 
-@pytest.mark.filterwarnings("ignore:.*not among those")
+@pytest.mark.filterwarnings("ignore:.*not among those", "ignore:.*were clipped")
 @reuses_folder
 @given(
     st.data(),
