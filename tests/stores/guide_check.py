@@ -33,6 +33,8 @@ for language, text in re.findall(r"^```(\w+)\n(.*?)^```", GUIDE.read_text(), re.
     BLOCKS[language] += text
 # The recall that the guide asks for, less what a finite sample of queries may fall short by.
 LEAST_RECALL = 0.9 - 0.02
+# How far a cosine that a store works out in float32 may be from ours.
+FLOAT32 = 2e-6
 
 
 @pytest.fixture(scope="module")
@@ -54,12 +56,12 @@ def guide(tmp_path_factory):
         )
 
 
-def recall(found, distances, name):
+def recall(found, distances, name, slack=1e-7):
     """Return the share of the rows found that are as near as each query's tenth nearest."""
     assert np.shape(found) == (len(distances), 10)
     assert all(len(set(numbers)) == 10 for numbers in np.asarray(found).tolist())
     tenth = np.partition(distances, 9, axis=1)[:, 9:10]
-    share = np.mean(np.take_along_axis(distances, np.asarray(found), 1) <= tenth + 1e-7)
+    share = np.mean(np.take_along_axis(distances, np.asarray(found), 1) <= tenth + slack)
     print(f"{name}: {share:.4f}")
     return share
 
@@ -68,7 +70,7 @@ def small_integers():
     rows = np.stack(pq.read_table("small.parquet")["embedding"].to_numpy())
     queries = np.load("small-queries.npy")
     assert rows.dtype == queries.dtype == np.int8
-    return rows, queries, cdist(queries, rows, "sqeuclidean")
+    return rows, queries, cdist(queries, rows, "cosine")
 
 
 def test_postgresql_loads_the_table_as_it_was_and_finds_the_neighbours(guide, psql):
@@ -100,23 +102,24 @@ def test_sqlite_vec_searches_the_bytes(guide):
     database = apsw.Connection(":memory:")
     database.enable_load_extension(True)
     database.load_extension(sqlite_vec.loadable_path())
-    database.execute(f"CREATE VIRTUAL TABLE passages USING vec0(embedding int8[{rows.shape[1]}])")
+    column = f"embedding int8[{rows.shape[1]}] distance_metric=cosine"
+    database.execute(f"CREATE VIRTUAL TABLE passages USING vec0({column})")
     with database:
         insert = "INSERT INTO passages(rowid, embedding) VALUES (?, vec_int8(?))"
         database.executemany(insert, enumerate(map(np.ndarray.tobytes, rows)))
     search = "SELECT rowid FROM passages WHERE embedding MATCH vec_int8(?) AND k = 10"
     found = [[row for (row,) in database.execute(search, [query.tobytes()])] for query in queries]
-    assert recall(found, stored, "sqlite-vec, of the stored rows") == 1
+    assert recall(found, stored, "sqlite-vec, of the stored rows", FLOAT32) == 1
     assert recall(found, guide.distances, "sqlite-vec") >= LEAST_RECALL
 
 
 def test_faiss_searches_the_bytes(guide):
     rows, queries, stored = small_integers()
-    index = faiss.IndexScalarQuantizer(rows.shape[1], faiss.ScalarQuantizer.QT_8bit_direct_signed)
+    width = rows.shape[1]
+    index = faiss.IndexPreTransform(faiss.NormalizationTransform(width), faiss.IndexFlatIP(width))
     index.add(np.float32(rows))
     found = index.search(np.float32(queries), 10)[1]
-    assert index.code_size == rows.shape[1]
-    assert recall(found, stored, "faiss, of the stored rows") == 1
+    assert recall(found, stored, "faiss, of the stored rows", FLOAT32) == 1
     assert recall(found, guide.distances, "faiss") >= LEAST_RECALL
 
 
@@ -124,12 +127,12 @@ def test_onnx_runtime_maps_queries_for_either_store(guide):
     exec(BLOCKS["python"], names := {})
     assert names["small"].dtype == np.float16
     assert_allclose(names["small"], iso.read("small-queries.csv").X, rtol=2e-3, atol=1e-6)
-    found = cdist(names["small"], iso.read("small.csv").X).argsort(axis=1)[:, :10]
+    found = cdist(names["small"], iso.read("small.csv").X, "cosine").argsort(axis=1)[:, :10]
     assert recall(found, guide.distances, "ONNX Runtime, float16") >= LEAST_RECALL
 
     assert main(["export", "bytes.iso", "-o", "bytes.onnx"]) == 0
     (small,) = onnxruntime.InferenceSession("bytes.onnx").run(None, {"rows": guide.queries})
-    found = cdist(small, small_integers()[0]).argsort(axis=1)[:, :10]
+    found = cdist(small, small_integers()[0], "cosine").argsort(axis=1)[:, :10]
     assert recall(found, guide.distances, "ONNX Runtime, int8") >= LEAST_RECALL
 
 
@@ -139,7 +142,7 @@ def test_two_workers_map_the_shards_of_a_bucket(guide, s3, scheduler):
     table = pq.read_table("corpus/small.parquet", filesystem=s3)
     assert table.drop_columns("embedding").equals(pq.read_table("shards", columns=["id", "text"]))
     rows = np.stack(table["embedding"].to_numpy())
-    found = cdist(iso.read("small-queries.csv").X, rows).argsort(axis=1)[:, :10]
+    found = cdist(iso.read("small-queries.csv").X, rows, "cosine").argsort(axis=1)[:, :10]
     assert recall(found, guide.distances, "S3 and Dask") >= LEAST_RECALL
 
 
