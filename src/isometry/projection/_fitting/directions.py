@@ -114,7 +114,7 @@ class Directions:
         outside = np.ones((self.pilot.shape[0], 1 + n_found), np.float32)
         outside[:, 1:] -= np.cumsum(np.square(self.pilot @ self.vectors), axis=1)
         np.clip(outside, 0, 1, out=outside)
-        self._usual: Array = np.mean(outside**_POWER, axis=0, dtype=np.float64) ** (1 / _POWER)
+        self._usual = np.asarray(np.mean(outside**_POWER, axis=0, dtype=np.float64) ** (1 / _POWER))
         self._worst = outside.max(axis=0)
 
     def count_for(self, k: int, n_pairs: float) -> int:

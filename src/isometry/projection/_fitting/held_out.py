@@ -12,6 +12,8 @@ from isometry.projection._fitting.tuning import TUNED
 
 # The fit needs this many rows for each that is held out.
 _FITTED_FOR_EACH = 1.5
+# Of a sample, only anchors can be held out, and the fit needs some of their close pairs too.
+_MOST_OF_ANCHORS = 0.6
 
 
 class HeldOut:
@@ -43,7 +45,7 @@ class HeldOut:
         candidates = task.distinct[np.isin(task.distinct, task.anchors)]
         if len(candidates) < (1 + _FITTED_FOR_EACH) * fewest:
             return None
-        share = TUNED.held_share * len(task.distinct) / (1 + task.nearest.shape[1])
+        share = min(TUNED.held_share * len(task.distinct), _MOST_OF_ANCHORS * len(candidates))
         return cls(task, candidates, max(fewest, math.floor(min(share, most))))
 
     def usual_errors(self, images: RowSource, gain: float = 1) -> Array:

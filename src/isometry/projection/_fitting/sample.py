@@ -21,7 +21,8 @@ def draw_sample(
     if n <= most:
         return np.arange(n), np.arange(n), np.empty((n, 0), np.int64)
     drawn = rng.choice(n, most, replace=False)
-    anchors = np.sort(drawn[: max(1, min(TUNED.anchors, most // (1 + count)))])
+    n_anchors = int(np.clip(TUNED.pairs_for_anchors // n, *TUNED.anchors))
+    anchors = np.sort(drawn[: max(1, min(n_anchors, most // (1 + count)))])
     size = min(TUNED.sketch_size, d)
     sketch = REAL_KINDS[default_kind(size, d, is_sparse=source.is_sparse)]((size, d))
     small = MappedSource(source, sketch.project)

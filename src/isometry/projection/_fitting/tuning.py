@@ -41,9 +41,10 @@ class Tuning:
     # More rows, or more values, than this improve a map by less than they cost.
     most_rows: int = 64_000
     most_values: int = 2**27
-    # Of a larger source, this many random rows bring along so many of their nearest rows, which are
-    # looked for in a random sketch of this width.
-    anchors: int = 4096
+    # Of a larger source, some random rows bring along a few of their nearest rows. These are looked
+    # for in a random sketch, and among no more pairs than would take as long as a descent.
+    anchors: tuple[int, int] = (1500, 4096)
+    pairs_for_anchors: int = 10**9
     nearest_to_anchor: int = 4
     sketch_size: int = 128
     # The Gram matrix of more rows takes longer to factorise than it saves.

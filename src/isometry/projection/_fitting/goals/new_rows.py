@@ -118,7 +118,7 @@ class NewRows(Goal):
         # If these rows are too few for a bound, an estimate must do, and none of them may miss.
         allowed, for_a_theorem = (self._most_missed(count, risk) for risk in (RISK, self._risk))
         aim = min(max(for_a_theorem + 0.5, 1.2) / count, self._sampled_share)
-        results = []
+        allowed, results = min(allowed, int(self._sampled_share * count)), []
         for gain in (1 + eps * share for share in gains):
             worst = np.sort(np.maximum(1 - gain * lowest, gain * highest - 1)[held.places])
             n_missed, error = int(np.count_nonzero(worst > eps)), float(worst[-1 - allowed])
