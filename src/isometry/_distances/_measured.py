@@ -140,9 +140,9 @@ class MeasuredRows:
         """Tell whether coarse `estimates` are any cheaper than the others."""
         if not self._is_rounded(other) or len(self.grid.centre) < _NARROWEST_COARSE:
             return False
-        # Products of wide rows are made only once if they are kept, or exact.
+        # Whole numbers are bytes already, and kept products of wide rows are made only once.
         is_reused = other is self and self._keeps_products
-        return self.grid.n_slabs == 1 or not (is_reused or self.grid.base is not None)
+        return self.grid.base is None and (self.grid.n_slabs == 1 or not is_reused)
 
     def is_fused(self, other: "MeasuredRows") -> bool:
         """Tell whether `estimates` leave the products to the kernel, which stores none."""

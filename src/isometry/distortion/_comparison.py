@@ -17,8 +17,6 @@ _MOST_DOUBT, _FEW_PAIRS = 1 / 16, 2000
 # For each column, subtracting a pair takes this many times as long as coarse estimates save on it.
 # It also takes a fixed time, which is that of this many more columns.
 _SUBTRACTION_COST, _LISTING_COLUMNS = 96, 400
-# Whole numbers have exact products that are as cheap on many processors.
-_SAVING_ON_WHOLE = 1 / 8
 # Doubts become rarer as the extremes widen, so coarse estimates that were given up are tried again
 # when this many times as many pairs have been counted.
 _RETRY_GROWTH = 8
@@ -102,7 +100,7 @@ class Comparison:
         widths = _widths(sides)
         subtraction = _SUBTRACTION_COST * (sum(widths) + _LISTING_COLUMNS)
         return {
-            side: widths[side] / subtraction * (1 if a.rows.grid.base is None else _SAVING_ON_WHOLE)
+            side: widths[side] / subtraction
             for side, (a, b) in enumerate(sides)
             if not self._is_precise
             and self._tries_coarse[side]
