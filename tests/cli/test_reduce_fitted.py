@@ -105,7 +105,7 @@ def test_rows_equal_to_within_rounding_are_counted_apart(cli, X):
     run = cli("reduce", "X.npy", "--eps", 0.3)
     assert (run.status, "2 of the pairs differ only by rounding" in run.out) == (0, True)
     verdict = run.out.splitlines()[0]
-    assert ("all" in verdict, "20,299 of 20,301 pairs" in verdict) == (False, True)
+    assert ("all" in verdict, "the 20,299 pairs" in verdict) == (False, True)
 
 
 def test_a_budget_that_starves_the_fit_says_so(cli, X):

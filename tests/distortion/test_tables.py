@@ -93,6 +93,14 @@ def test_a_long_computation_rounds_small_values_like_large_ones(rng):
     assert not iso.certify(np.float64(X), Y, eps=0.1).holds
 
 
+def test_a_small_change_in_one_large_value_is_no_rounding(rng):
+    X = np.float32(np.c_[1e6 + 1e5 * rng.random(300), rng.normal(size=(300, 20))])
+    X[1] = X[0]
+    Y = X.copy()
+    X[1, 0] += 2
+    assert iso.certify(X, Y).worst_pair == (0, 1)
+
+
 def test_equal_rows_may_not_part_behind_a_column_of_dates():
     X = np.float64(dated())
     X[1] = X[0]

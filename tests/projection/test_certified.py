@@ -126,6 +126,12 @@ def test_units_do_not_matter(scale, rng):
     assert Y.shape[1] == pytest.approx(fitted(X)[1].shape[1], rel=0.1)
 
 
+@pytest.mark.parametrize(("dtype", "scale"), [(np.float64, 1e160), (np.float32, 1e36)])
+def test_principal_directions_are_found_in_any_units(dtype, scale, rng):
+    projection, _ = fitted(dtype(decaying(rng, 100, 300) * scale), n_principal=3, eps=0.5)
+    assert (projection.n_principal_, projection.certificate_.holds) == (3, True)
+
+
 @pytest.mark.parametrize("kind", REAL_KINDS)
 def test_every_kind_of_tail(kind, rng):
     X = decaying(rng, 150, 600)

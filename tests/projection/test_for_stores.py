@@ -13,7 +13,7 @@ from sklearn.preprocessing import normalize
 
 import isometry as iso
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Rounding to")
 
 
 def fitted(X, queries=None, **options):
@@ -67,7 +67,7 @@ def test_sparse_rows_take_dense_queries(d, rng):
 
 
 def test_few_rows_say_that_their_recall_is_rough(rng):
-    with pytest.warns(UserWarning, match="only 30 fitted rows"):
+    with pytest.warns(UserWarning, match="only 30 of the fitted rows"):
         assert fitted(decaying(rng, 30, 200), recall=0.9)[0].recall_.share >= 0.9
 
 
@@ -124,6 +124,23 @@ def test_pairs_too_close_for_the_type_are_reported(rng):
     with pytest.warns(UserWarning, match=r"rows \(0, 1\), are too close for int8.*'float16'"):
         model, _ = fitted(X, eps=0.3, dtype="int8")
     assert (model.certificate_.holds, model.certificate_.n_outside) == (False, 1)
+
+
+def test_a_type_that_is_too_coarse_for_new_rows_lowers_the_coverage(rng):
+    X, new = np.split(np.float32(rng.normal(size=(1200, 60)) / 4 + 7), [600])
+    with pytest.warns(UserWarning, match="wider type|only rounded") as said:
+        model, Y = fitted(X, eps=0.2, dtype="int8")
+    assert "wider type" in str(said[-1].message)
+    ratios = cdist(model.transform(new), Y, "sqeuclidean") / cdist(new, X, "sqeuclidean")
+    kept = np.mean(np.abs(ratios * model.scale_**2 - 1).max(axis=1) <= 0.2)
+    assert model.coverage_.share < kept + 0.1 < 1
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_recall_that_the_type_cannot_reach_is_a_failure(cli, rng):
+    np.save("X.npy", np.float32(rng.normal(size=(400, 64)) / 4 + 100))
+    run = cli("reduce", "X.npy", "--recall", 0.9, "--dtype", "int8")
+    assert (run.status, "--dtype float16" in run.err, "unchanged" in run.err) == (1, True, False)
 
 
 def test_later_rows_that_are_clipped_are_warned_of(rng):

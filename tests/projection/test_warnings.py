@@ -56,6 +56,11 @@ def test_rows_like_the_fitted_ones_set_off_nothing(n, d, seed):
         assert len(model.transform(rows)) == len(rows)
 
 
+def test_an_offset_that_leaves_few_digits_sets_off_nothing(rng):
+    X = np.float32(decaying(rng, 620, 48) + 1e4)
+    assert len(fitted(X[:120]).transform(X)) == 620
+
+
 @pytest.mark.parametrize(
     ("change", "shape"),
     [*product(["reversed", "noise"], [(400, 900), (900, 150)]), ("a few", (900, 150))],

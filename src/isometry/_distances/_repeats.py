@@ -26,6 +26,7 @@ _SHARE_OF_USUAL = 1e-3
 # Equal rows may come out of a map apart by this share of a usual difference, and by this many
 # units of precision.
 _NOISE_SHARE, _NOISE_UNITS = 1e-4, 16
+_FEWEST_CHANGED = 4
 _MARKS, _TRIED_COLUMNS, _BATCH_VALUES = 6, 8, 2**14
 
 
@@ -72,7 +73,12 @@ class Yardstick:
         middle = np.maximum(np.count_nonzero(gaps, axis=1, keepdims=True) - 1, 0) // 2
         floor = np.take_along_axis(changed, middle, axis=1) if gaps.size else gaps
         with np.errstate(invalid="ignore"):
-            is_summed = loosely | (gaps <= _MANY_ROUNDINGS * unit * np.maximum(sizes, floor))
+            is_summed = gaps <= _MANY_ROUNDINGS * unit * np.maximum(sizes, floor)
+        # Computing a row again changes many of its values. A change in a few is a real one.
+        n_changed, n_used = (
+            np.count_nonzero(part, axis=1, keepdims=True) for part in (gaps, sizes)
+        )
+        is_summed = loosely | (is_summed & (n_changed >= np.maximum(n_used / 4, _FEWEST_CHANGED)))
         tiny = float(np.finfo(self._rows.dtype).tiny) if self._unit else 0.0
         is_rounded = gaps <= _ONE_ROUNDING * unit * np.maximum(sizes, tiny)
         is_close = row_lengths(gaps) <= _SHARE_OF_USUAL * self.usual

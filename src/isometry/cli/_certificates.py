@@ -58,14 +58,17 @@ def _finding(certificate: "Certificate") -> str:
         pairs = counted(certificate.n_pairs, "sampled pair")
     elif n_excused:
         n_others = certificate.n_pairs - n_excused
-        pairs = f"the {n_others:,} of {certificate.n_pairs:,} pairs that differ beyond rounding"
+        pairs = f"the {n_others:,} pairs that differ by more than rounding"
     else:
         pairs = "the one pair" if certificate.n_pairs == 1 else f"all {certificate.n_pairs:,} pairs"
     if eps is None:
         return f"the distortion over {pairs} is {distortion}"
     if not certificate.holds:
         verb = "lies" if certificate.n_outside == 1 else "lie"
-        return f"{certificate.n_outside:,} of {pairs} {verb} outside eps = {eps:g}"
+        some = (
+            "" if certificate.n_outside == certificate.n_pairs else f"{certificate.n_outside:,} of "
+        )
+        return f"{some}{pairs} {verb} outside eps = {eps:g}"
     if certificate.exhaustive:
         return f"{pairs} {'is' if certificate.n_pairs == 1 else 'are'} within eps = {eps:g}"
     return f"a sampled check found no pair outside eps = {eps:g}"

@@ -21,13 +21,14 @@ def reduced(model: Any, outcome: "Outcome") -> Summary:
     n, d = outcome.shape
     verdict = f"Reduced {counted(n, 'row')} from {d:,} to {counted(model.n_components_, 'column')}."
     if model.kind_ == "identity":
-        verdict = f"Kept all {d:,} columns of {counted(n, 'row')}."
+        columns = "the one column" if d == 1 else f"all {d:,} columns"
+        verdict = f"Kept {columns} of {counted(n, 'row')}."
     if getattr(model, "recall", None) and outcome.neighbor_recall is not None:
         verdict = (
             f"{verdict[:-1]}, keeping {outcome.neighbor_recall:.1%} of the nearest neighbours."
         )
     n_principal = getattr(model, "n_principal_", 0)
-    parts = [f"{n_principal:,} principal directions"] if n_principal else []
+    parts = [counted(n_principal, "principal direction")] if n_principal else []
     if model.kind_ == "fitted":
         parts.append(f"{model.n_components_:,} fitted to the rows (seed {model.seed_})")
     elif model.map_ is not None:
@@ -40,7 +41,7 @@ def reduced(model: Any, outcome: "Outcome") -> Summary:
         "seed": model.seed_,
         "reduces": model.n_components_ < d,
     }
-    summary = Summary(verdict, [("Columns", " + ".join(parts) or "unchanged")], figures)
+    summary = Summary(verdict, [("Columns", " + ".join(parts) or "all kept")], figures)
     summary = _stored(summary, model, outcome)
     return certified(summary, outcome.certificate, outcome.ids)
 
@@ -49,10 +50,12 @@ def _stored(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
     """Add how rows were scaled before the map, and rounded after it."""
     if (n_zero := outcome.n_zero_rows) is not None:
         zeros = f"; {counted(n_zero, 'zero row')} stayed zero" if n_zero else ""
-        line = "Metric", f"cosine: distances are those of the rows at unit length{zeros}"
+        line = "Metric", f"cosine, so search the output by cosine too{zeros}"
         summary = summary.adding(line, metric="cosine", n_zero_rows=n_zero)
     if (dtype := getattr(model, "dtype", None)) is not None:
-        text = f"{dtype}, {model.n_components_ * (1 if dtype == 'int8' else 2):,} bytes a row"
+        text = (
+            f"{dtype}, {counted(model.n_components_ * (1 if dtype == 'int8' else 2), 'byte')} a row"
+        )
         text += f"; one step is {model.scale_:.4g}" * (dtype == "int8")
         if n_clipped := outcome.n_clipped_rows or 0:
             text += f"; {counted(n_clipped, 'row')} clipped"
@@ -71,9 +74,10 @@ def promised(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
         lines = [("New rows", _not_covered(model) if coverage is None else _covered(coverage))]
         if recall is not None:
             count = min(N_NEIGHBORS, outcome.shape[0] - 1)
-            lines.append(("Neighbours", _kept(recall, count, model.recall_)))
+            lines.append(("Neighbours", _kept(recall, count, model.recall_, outcome.shape[0])))
         if model.recall is not None:
             lines = lines[1:]
+            summary = replace(summary, holds=summary.holds and model.recall_.share >= model.recall)
         return replace(summary, lines=[*lines, *summary.lines]).adding(
             ("Method", _method(model)),
             coverage=coverage and asdict(coverage),
@@ -95,10 +99,12 @@ def promised(summary: Summary, model: Any, outcome: "Outcome") -> Summary:
     )
 
 
-def _kept(share: float, count: int, recall: "Recall | None") -> str:
-    if recall is None or recall.rests_on == "fitted rows":
+def _kept(share: float, count: int, recall: "Recall | None", n_rows: int) -> str:
+    if recall is None or (recall.rests_on == "fitted rows" and recall.n_queries == n_rows):
         return f"{share:.1%} of each row's {count} nearest were kept"
     kept = f"{share:.1%} of the {count} nearest were kept for {recall.n_queries:,}"
+    if recall.rests_on == "fitted rows":
+        return f"{kept} of the fitted rows"
     if recall.rests_on == "queries":
         return f"{kept} of the queries, which had no part in the fit"
     return f"{kept} held-out rows; this is for queries like the rows, so give others with --queries"
@@ -106,9 +112,7 @@ def _kept(share: float, count: int, recall: "Recall | None") -> str:
 
 def _method(model: Any) -> str:
     """Say how the map was made, why not in a better way, and which widths were tried."""
-    reasons = [
-        f"no {step.method}: {step.finding}" for step in model.steps_ if not step.n_components
-    ]
+    reasons = dict.fromkeys(step.finding for step in model.steps_ if not step.n_components)
     widths = dict.fromkeys(f"{step.n_components:,}" for step in model.steps_ if step.n_components)
     tried = [f"tried {', '.join(widths)} columns"] if len(widths) > 1 else []
     return "; ".join([model.method_, *reasons, *tried])

@@ -1,12 +1,9 @@
 """The projection that is fitted to the data and checked on it."""
 
-import warnings
 from typing import Any, Literal, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.exceptions import DataDimensionalityWarning
 
 from isometry._common.arrays import Array, Matrix, check_finite, dense, float_dtype
 from isometry._common.estimators import estimator_rows
@@ -15,17 +12,17 @@ from isometry._common.seeds import RandomSource, as_seed
 from isometry._common.wording import option
 from isometry._distances import ArraySource, RowSource
 from isometry.distortion import Certificate
-from isometry.distortion._internal import Check, MaxPairs, Sides, Writer, choose_scope, without_eps
-from isometry.maps import Hadamard
+from isometry.distortion._internal import MaxPairs, Sides, Writer, choose_scope, without_eps
 from isometry.maps._internal import REAL_KINDS
+from isometry.projection._advice import warn_of_shortfalls
 from isometry.projection._base import Projected, Projection, prepared, stored
 from isometry.projection._coverage import Coverage
 from isometry.projection._dask import is_dask_array
 from isometry.projection._drift import Drift
 from isometry.projection._fitted_rows import FittedRows
 from isometry.projection._fitting.goals import goal_of
-from isometry.projection._fitting.search import IDENTITY, choose
-from isometry.projection._fitting.task import Reduction, Request, Task
+from isometry.projection._fitting.search import choose
+from isometry.projection._fitting.task import Request, Task
 from isometry.projection._pipeline import METRICS, Pipeline, normalized
 from isometry.projection._recall import Recall
 from isometry.projection._rounding import LARGEST
@@ -33,7 +30,6 @@ from isometry.projection._steps import Step
 from isometry.projection._swamping import warn_of_swamping
 
 _DEFAULT_EPS = 0.1
-_ENOUGH_QUERIES = 50
 
 
 class CertifiedProjection(Projection):
@@ -268,9 +264,7 @@ def fit_to_source(
         model.certificate_ = without_eps(found.certificate)
     model.recall_, model.steps_ = found.recall, tuple(task.steps)
     model._fitted_rows = model._drift = None
-    if request.n_components is None:
-        _warn_of_limits(model, task)
-    _warn_of_weak_findings(found, task)
+    warn_of_shortfalls(task, model.method_, found)
     if request.must_hold and found.coverage is None:
         unrounded = task.source.mapped(found.reducer.apply) if found.rounding else found.images
         model._fitted_rows = FittedRows.of(unrounded)
@@ -294,65 +288,3 @@ def _checked_queries(queries: Matrix, rows: RowSource, request: Request) -> Matr
     check_finite(queries, "queries")
     queries = sparse.csr_array(queries) if rows.is_sparse else dense(queries)
     return normalized(queries) if request.is_cosine else queries.astype(float_dtype(rows.dtype))
-
-
-def _warn_of_weak_findings(found: Reduction, task: Task) -> None:
-    certificate, dtype = found.certificate, task.request.dtype
-    if task.request.must_hold and certificate is not None and not certificate.holds and dtype:
-        wider = option("dtype", "float16") if dtype == "int8" else f"no {option('dtype')}"
-        warnings.warn(
-            f"{certificate.n_outside:,} of the pairs, such as rows {certificate.worst_pair}, are "
-            f"too close for {dtype} to keep within eps={task.request.eps:g}. Use a wider type: "
-            f"{wider}.",
-            stacklevel=5,
-        )
-    if task.request.recall and found.recall and found.recall.n_queries < _ENOUGH_QUERIES:
-        warnings.warn(
-            f"The recall was measured on only {found.recall.n_queries:,} {found.recall.rests_on}, "
-            "so that of others may differ by several points. Give more rows or queries.",
-            stacklevel=5,
-        )
-
-
-def _warn_of_limits(model: CertifiedProjection, task: Task) -> None:
-    recall = task.request.recall
-    if model.method_ == IDENTITY:
-        goal = (
-            f"the rows within eps={task.request.eps:g}"
-            if recall is None
-            else f"a recall of {recall:g}"
-        )
-        warnings.warn(
-            f"No fewer than the {task.d:,} columns kept {goal}, so they pass through unchanged. "
-            + (_remedy(task) if recall is None else "Ask for less."),
-            DataDimensionalityWarning,
-            stacklevel=5,
-        )
-    elif not (recall or task.request.coverage or task.scope.is_exhaustive):
-        warnings.warn(
-            "The fewest columns need a check of every pair, but only a sample was checked, so the "
-            f"map is wider. To get them, pass {option('max_pairs', 'all')}.",
-            stacklevel=5,
-        )
-    if task.source.memory is not None and task.is_short_of_memory and model.method_ != "span":
-        warnings.warn(
-            "The memory was too small to fit a matrix to these rows, so the map is wider than it "
-            f"could be. Raise {option('memory')} for fewer columns.",
-            stacklevel=5,
-        )
-
-
-def _remedy(task: Task) -> str:
-    """Say what would let the rows be reduced."""
-    if task.source.is_sparse:
-        return "Raise eps."
-    # A rotation loses nothing, so only rounding can make it fail.
-    rotated = task.sample.mapped(Hadamard((task.d, task.d)).project)
-    check = Check(Sides(task.sample, rotated), task.eps, give_up=True)
-    certificate = check.run(choose_scope(task.sample, "auto"), np.random.default_rng(0))[1]
-    if certificate.holds or certificate.worst_pair is None:
-        return "Raise eps."
-    return (
-        f"Rows {tuple(task.numbers[list(certificate.worst_pair)].tolist())} differ by less than "
-        f"{rotated.dtype} output can keep: subtract a large common offset, or pass float64."
-    )

@@ -87,7 +87,7 @@ def test_the_model_says_what_was_done_and_why(cli, rng):
     np.save("X.npy", X := rng.normal(size=(30, 900)))
     out = cli("reduce", "X.npy", "--eps", 0.3, "--save-model", "m.iso").out
     model = iso.load("m.iso")
-    assert "span; no fitted matrix: too few rows to hold any out" in out
+    assert "span; too few rows to hold any out" in out
     assert (model.method_, model.steps_[0].n_components) == ("span", None)
     assert (model.steps_[-1].n_components, model.steps_[-1].passed) == (model.n_components_, True)
     assert np.abs(squared_distances(model.transform(X)) / squared_distances(X) - 1).max() < 1e-9

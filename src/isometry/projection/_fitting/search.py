@@ -7,13 +7,11 @@ import numpy as np
 
 from isometry._common.arrays import Array
 from isometry._common.progress import stage
-from isometry.projection._coverage import Coverage
 from isometry.projection._fitting.goals import Goal, Trial
 from isometry.projection._fitting.methods import METHODS, Method, Span
 from isometry.projection._fitting.stored_type import rounded
 from isometry.projection._fitting.task import Reduction, Task
 from isometry.projection._fitting.tuning import TUNED
-from isometry.projection._reducer import Reducer
 
 IDENTITY = "identity"
 METHOD_NAMES = (*(kind.name for kind in METHODS), IDENTITY)
@@ -28,7 +26,7 @@ def choose(task: Task, goal: Goal) -> tuple[str, Reduction]:
     # Rounding, or rows that nearly repeat each other, can make even the span fail.
     if found is None and ceiling < goal.most:
         found = _by_any_method(task, goal, goal.most)
-    name, best = found or (IDENTITY, _unchanged(task))
+    name, best = found or (IDENTITY, goal.unchanged())
     return name, rounded(task, best) if task.request.dtype else best
 
 
@@ -46,13 +44,6 @@ def _by_any_method(task: Task, goal: Goal, most: int) -> tuple[str, Reduction] |
         elif found := _narrowest(goal, method, most):
             best = kind.name, found
     return best
-
-
-def _unchanged(task: Task) -> Reduction:
-    identity = Reducer(task.d)
-    images = task.source.mapped(identity.apply)
-    certificate = None if task.request.dtype else task.check(images, task.eps)[1]
-    return Reduction(identity, images, certificate, Coverage(1.0, 1.0, "identity"))
 
 
 def ladder(least: int, most: int) -> Array:

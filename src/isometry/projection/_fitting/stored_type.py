@@ -47,6 +47,7 @@ def rounded(task: Task, found: Reduction) -> Reduction:
     rounding = rounding_for(task, found.images)
     assert rounding is not None
     watch, changed = _WATCH * task.request.eps if task.request.has_eps else None, None
+    harmed = 0.0
     for n_rounds in range(_MOST_ROUNDS + 1):
         images = task.source.mapped(Pipeline(found.reducer, rounding=rounding).values)
         # Until the rows that were changed pass, the others need no new check.
@@ -55,6 +56,9 @@ def rounded(task: Task, found: Reduction) -> Reduction:
             tally = Check(Sides(task.source, images), task.request.eps, watch).rows(changed)
         if tally is None or not tally.has_failed:
             tally, certificate = task.check(images, task.request.eps, watch=watch)
+            if changed is None and tally.has_failed:
+                # New rows are rounded to the nearest, as these have been so far.
+                harmed = certificate.share_rows_outside or certificate.share_outside
             if not tally.has_failed or watch is None or n_rounds == _MOST_ROUNDS:
                 break
         if (mended := _mended(task, found, rounding, tally)) is None:
@@ -71,7 +75,9 @@ def rounded(task: Task, found: Reduction) -> Reduction:
     if coverage is not None:
         # It was established for exact numbers, so a share of nearly all rows is no longer earned.
         share = coverage.share if coverage.n_missed else min(coverage.share, task.request.coverage)
-        coverage = replace(coverage, share=share, confidence=None, rests_on="estimate")
+        coverage = replace(
+            coverage, share=max(share - harmed, 0), confidence=None, rests_on="estimate"
+        )
     return found._replace(
         images=images, certificate=certificate, coverage=coverage, rounding=rounding
     )

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isometry.distortion._internal import Check, Sides, Tally
+from isometry.projection._coverage import Coverage
 from isometry.projection._fitting.methods import Method, Needs
 from isometry.projection._fitting.task import Reduction, Task
 from isometry.projection._fitting.tuning import TUNED
+from isometry.projection._reducer import Reducer
 
 _ROWS_FOR_A_FORECAST = 2000
 # An unfitted map is a new draw at each width, so one that failed narrowly says little.
@@ -49,6 +51,13 @@ class Goal(ABC):
     @abstractmethod
     def prove(self, method: Method, trial: Trial) -> Reduction | float:
         """Finish and check a map that has passed its trial; if it fails, suggest another width."""
+
+    def unchanged(self) -> Reduction:
+        """Return the identity, for when no narrower map meets the goal."""
+        task, identity = self.task, Reducer(self.task.d)
+        images = task.source.mapped(identity.apply)
+        certificate = None if task.request.dtype else task.check(images, task.eps)[1]
+        return Reduction(identity, images, certificate, Coverage(1.0, 1.0, "identity"))
 
 
 def width_for(k: int, error: float, aim: float, method: Method) -> float:

@@ -69,6 +69,12 @@ class Neighbors(Goal):
             recall=recall if self._is_measured else None, usual_errors=errors
         )
 
+    def unchanged(self) -> Reduction:
+        found = super().unchanged()
+        if self.task.request.dtype:  # No eps was asked of the rounding.
+            found = found._replace(coverage=None)
+        return found._replace(recall=self._test.of(found.reducer)) if self._is_measured else found
+
     def _reduction(self, method: Method, draft: Any) -> Reduction:
         """Check a map, whose distortion is only reported."""
         task, reducer = self.task, method.reducer(draft)

@@ -10,6 +10,7 @@ from isometry._distances import RowSource
 from isometry.distortion._internal import RISK, Check, Sides, upper_share
 from isometry.plan._internal import least
 from isometry.projection._coverage import Coverage
+from isometry.projection._drift import errors_of
 from isometry.projection._fitting.goals._goal import Goal, Trial, width_for
 from isometry.projection._fitting.held_out import HeldOut
 from isometry.projection._fitting.methods import Method, Needs
@@ -91,7 +92,11 @@ class NewRows(Goal):
                 trial.findings.usual_errors,
             )
         elif coverage is not None and coverage.n_held_out:
-            errors = [np.zeros((2, coverage.n_held_out))]  # Rows within the span are kept exactly.
+            # New rows are promised to lie in the span, as these do.
+            task = self.task
+            errors = [
+                errors_of(ended.reduction.reducer, task.take(task.outlined_rows), task.outline)
+            ]
         return ended._replace(
             reduction=ended.reduction._replace(coverage=coverage, usual_errors=errors)
         )

@@ -88,6 +88,8 @@ class PrincipalAndRandom(Method):
 
         def make() -> Matrix:
             X = task.take(chosen)
+            if task.scale != 1:
+                X = (X.astype(np.float64) * task.scale).astype(task.output_dtype)
             if coordinates.columns is not None:
                 X = take_columns(X, coordinates.columns)
                 return X if count else sparse.vstack([X, X[:1] * 0], "csr")
