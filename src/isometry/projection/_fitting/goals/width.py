@@ -19,7 +19,7 @@ from isometry.projection._fitting.tuning import TUNED
 # A map that cannot be pulled in to its aim is tried again with a higher one.
 _AIMS = (1, 1.25)
 # A lead in recall below this may be chance, or be lost when the worst pairs are pulled in.
-_MARGIN = 0.01
+_MARGIN = 0.003
 
 
 class Width(Neighbors):
