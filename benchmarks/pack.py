@@ -244,10 +244,7 @@ def speed_embeddings():
 
 def scale():
     """The million patches and a random tenth of them, each packed from a file by a new process."""
-    from PIL import Image
-
-    picture = np.asarray(Image.open(harness.data_folder() / "retina.jpg"))[200:1215, 200:1215]
-    patches = np.lib.stride_tricks.sliding_window_view(picture, (16, 16, 3)).reshape(-1, 768)
+    patches = vectors.patches()
     tenth = np.sort(np.random.default_rng(0).choice(len(patches), len(patches) // 10, False))
     harness.print_header("Patches", "Bytes a row", "Recall", "Time", "Peak memory")
     with tempfile.TemporaryDirectory() as folder:
@@ -277,8 +274,15 @@ def picture(path="build/recall_by_bytes.png"):
         Q, X = (pca.transform(Z).astype(np.float16) for Z in (task.queries, task.stored))
         return task.recall(np.argsort(vectors.squared_distances(Q, X), axis=1)[:, :N_NEIGHBORS])
 
+    def reduced(n_columns):
+        model = iso.CertifiedProjection(n_components=n_columns, dtype="int8", random_state=0)
+        model.fit(task.training[1000:], queries=task.training[:1000])
+        Q, X = (model.transform(Z) for Z in (task.queries, task.stored))
+        return task.recall(np.argsort(vectors.squared_distances(Q, X), axis=1)[:, :N_NEIGHBORS])
+
     curves = {
         "isometry pack": {size: trained_apart(task, size)[1] for size in sizes},
+        "isometry reduce, in int8": {k: reduced(k) for k in sizes},
         "faiss, its best index": {s: vectors.best_of_faiss(name, task, s)[1] for s in sizes},
         "PCA in float16": {2 * k: principal(k) for k in (16, 28, 52, 76, 100, 150, 200)},
     }
