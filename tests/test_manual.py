@@ -26,6 +26,12 @@ def embeddings(rng):
     write_tables(*made_up(rng, [500, 30, 20], 64))
 
 
+def vectors(rng):
+    rows = np.float32(rng.normal(size=(330, 64)) / np.arange(1, 65))
+    np.save("sentences.npy", rows[:300])
+    np.save("queries.npy", rows[300:])
+
+
 def counts(rng):
     folder = Path("filtered_feature_bc_matrix")
     folder.mkdir()
@@ -52,7 +58,7 @@ FILES = {
     "tutorial.md": lambda rng: None,
     "commands.md": lambda rng: None,
     "sentence-embeddings.md": embeddings,
-    "packing.md": embeddings,
+    "packing.md": vectors,
     "single-cell.md": counts,
     "faces.md": portraits,
 }

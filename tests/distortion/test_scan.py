@@ -12,7 +12,7 @@ from isometry._distances import ArraySource, MeasuredRows, _budget, nearest_rows
 from isometry.distortion import _scope
 from isometry.distortion._internal import Check, Sides, choose_scope
 
-SOURCES = {"array": lambda X: ArraySource(X, keep=True), "blocks": lambda X: InBlocks(X, 60_000)}
+SOURCES = {"array": lambda X: ArraySource(X, keep=True), "blocks": lambda X: InBlocks(X, 250_000)}
 
 
 @pytest.fixture

@@ -100,7 +100,7 @@ def test_the_certificate_describes_the_stored_numbers(dtype, options, rng, tmp_p
     assert_allclose(lifted @ model.components_.T, np.float64(Y) * model.scale_, atol=1e-3)
 
 
-@pytest.mark.parametrize(("dtype", "gap"), [("int8", 0.05), ("float16", 7e-4)])
+@pytest.mark.parametrize(("dtype", "gap"), [("int8", 0.03), ("float16", 7e-4)])
 def test_close_pairs_get_a_rounding_that_passes(dtype, gap, rng, tmp_path):
     X = decaying(rng, 400, 200)
     X[:40] = X[40:80] + gap * decaying(rng, 40, 200)

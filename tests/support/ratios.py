@@ -11,16 +11,17 @@ def squared_distances(X):
 
 
 def differ_by_rounding(X):
+    """Mark close pairs whose values all agree but for their last bits."""
     X = np.asarray(X.toarray() if sparse.issparse(X) else X)
     gaps = np.sqrt(squared_distances(X))
     if X.dtype.kind != "f" or not gaps.any():
         return np.zeros(len(gaps), bool)
-    lengths = np.linalg.norm(X.astype(np.float64), axis=1)
-    longer = lengths[np.array(np.triu_indices(len(X), 1))].max(axis=0)
-    limit = np.minimum(
-        128 * float(np.finfo(X.dtype).eps) * longer, 1e-3 * np.median(gaps[gaps > 0])
-    )
-    return (gaps > 0) & (gaps <= limit)
+    near = (gaps > 0) & (gaps <= 1e-3 * np.median(gaps[gaps > 0]))
+    a, b = (np.float64(X[ends[near]]) for ends in np.triu_indices(len(X), 1))
+    limits = np.finfo(X.dtype)
+    sizes = np.maximum(np.maximum(np.abs(a), np.abs(b)), limits.tiny)
+    near[near] = (np.abs(a - b) <= 2 * float(limits.eps) * sizes).all(axis=1)
+    return near
 
 
 def assert_describes(certificate, X, Y):

@@ -104,6 +104,7 @@ class CertifiedProjection(Projection):
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> X = rng.normal(size=(300, 5)) @ rng.normal(size=(5, 2000))
     >>> projection = CertifiedProjection(eps=0.1, random_state=0).fit(X)

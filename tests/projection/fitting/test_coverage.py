@@ -95,6 +95,7 @@ def test_a_higher_coverage_takes_more_columns(rng):
     assert sizes[0] < sizes[1] < sizes[2]
 
 
+@pytest.mark.filterwarnings("ignore:These rows are unlike")
 def test_columns_that_no_fitted_row_used_are_kept_for_new_rows(rng):
     X = np.pad(decaying(rng, 300, 400) * (rng.random((300, 400)) < 0.3), ((0, 0), (0, 400)))
     projection = iso.CertifiedProjection(eps=0.3, random_state=0).fit(sparse.csr_array(X))
