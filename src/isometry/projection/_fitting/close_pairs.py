@@ -24,8 +24,8 @@ def close_pairs(coordinates: Coordinates, rows: Array) -> Iterator[PairList]:
     The pairs come in batches that share no rows but the origin.
     """
     task = coordinates.task
-    n_pairs = min(TUNED.neighbor_pairs, TUNED.neighbors[0] * task.memory.rows_for_pairs)
-    count = int(np.clip(n_pairs // len(rows), *TUNED.neighbors))
+    count = int(np.clip(TUNED.neighbor_pairs // len(rows), *TUNED.neighbors))
+    count = min(count, max(1, TUNED.neighbors[0] * task.memory.rows_for_pairs // len(rows)))
     for batch, _, nearest in neighbors_in_batches(coordinates, rows, count):
         others = task.rng.integers(len(batch), size=(len(batch), count // 2))
         partners = np.pad(

@@ -27,7 +27,7 @@ class FitMemory:
     listed : int
         The most pairs that a check lists.
     gram_rows, rows_for_pairs, sample_rows : int
-        The most rows for a Gram matrix, for a list of their close pairs, and in the sample.
+        The most rows for a Gram matrix, for a full list of their close pairs, and in the sample.
     """
 
     def __init__(self, source: RowSource) -> None:
@@ -42,7 +42,8 @@ class FitMemory:
             in_memory = memory // 5 // source.row_bytes
             self.batch_rows = memory // 3 // (_BATCH_COPIES * source.row_bytes + _BATCH_PAIR_BYTES)
             self.gram_rows = min(self.gram_rows, in_memory, math.isqrt(memory // 4 // _GRAM_COPIES))
-            most = min(most, self.rows_for_pairs, in_memory if source.is_sparse else most)
+            # Twice the rows with half the neighbours each give closer pairs, so a narrower map.
+            most = min(most, 2 * self.rows_for_pairs, in_memory if source.is_sparse else most)
         if not source.is_sparse and self.widest(d, d) < min(d, _USUAL_WIDTH) and self.gram_rows < d:
             # A coefficient for each column would not fit, so there is one for each sampled row.
             most = self.gram_rows
