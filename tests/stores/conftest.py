@@ -12,6 +12,9 @@ from pathlib import Path
 
 import pytest
 
+# These run only when named. The search for doctests would otherwise import their clients.
+collect_ignore_glob = ["*_check.py"]
+
 HOST = "127.0.0.1"
 # Made up for the test's own server.
 KEY, SECRET = "isometry-test-key", "isometry/test+secret"

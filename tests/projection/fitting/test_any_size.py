@@ -24,9 +24,9 @@ def streamed(X, memory, **options):
 
 @pytest.mark.parametrize("coverage", [0, 0.95])
 def test_a_streamed_fit_is_about_as_narrow_as_a_loaded_one(coverage, rng):
-    X = np.float32(decaying(rng, 1500, 100))
+    X = np.float32(decaying(rng, 2400, 100))
     model, Y, n_fitted = streamed(X, 3_000_000, coverage=coverage)
-    assert (model.method_, n_fitted < 1500) == ("fitted matrix", True)
+    assert (model.method_, n_fitted < len(X)) == ("fitted matrix", True)
     assert_describes(model.certificate_, X, Y)
     loaded = iso.CertifiedProjection(eps=0.3, coverage=coverage, random_state=0).fit(X)
     assert model.certificate_.holds

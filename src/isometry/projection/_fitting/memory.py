@@ -30,7 +30,7 @@ class FitMemory:
         The most rows for a Gram matrix, for a full list of their close pairs, and in the sample.
     """
 
-    def __init__(self, source: RowSource) -> None:
+    def __init__(self, source: RowSource, *, has_eps: bool = True) -> None:
         memory, d = source.memory, source.shape[1]
         self.listed = RowBudget.of(memory, source.row_bytes).listed
         self.for_rows = None if memory is None else memory // 5
@@ -42,8 +42,9 @@ class FitMemory:
             in_memory = memory // 5 // source.row_bytes
             self.batch_rows = memory // 3 // (_BATCH_COPIES * source.row_bytes + _BATCH_PAIR_BYTES)
             self.gram_rows = min(self.gram_rows, in_memory, math.isqrt(memory // 4 // _GRAM_COPIES))
-            # Twice the rows with half the neighbours each give closer pairs, so a narrower map.
-            most = min(most, 2 * self.rows_for_pairs, in_memory if source.is_sparse else most)
+            # For an eps, twice the rows with half the neighbours each give a narrower map.
+            paired = self.rows_for_pairs * (2 if has_eps else 1)
+            most = min(most, paired, in_memory if source.is_sparse else most)
         if not source.is_sparse and self.widest(d, d) < min(d, _USUAL_WIDTH) and self.gram_rows < d:
             # A coefficient for each column would not fit, so there is one for each sampled row.
             most = self.gram_rows

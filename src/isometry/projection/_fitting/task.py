@@ -105,7 +105,7 @@ class Task:
         (self.n, self.d), self.queries = source.shape, queries
         self.output_dtype = float_dtype(source.dtype)
         self.rng = np.random.default_rng(request.seed)
-        self.memory = FitMemory(source)
+        self.memory = FitMemory(source, has_eps=request.has_eps)
         self.numbers, self.anchors, self.nearest = draw_sample(source, self.memory, self.rng)
         self.sample = gathered(source, self.numbers, self.memory.for_rows)
         self.is_whole = len(self.numbers) == self.n
